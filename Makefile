@@ -1,0 +1,36 @@
+PYTHON ?= python3
+BIN := .venv/bin
+UV := $(shell command -v uv 2>/dev/null || echo .venv-uv/bin/uv)
+
+.PHONY: demo test test-all lint lock
+
+demo: .venv/.has-server
+	@exec $(BIN)/holterline demo $(ARGS)
+
+test: .venv/.has-development
+	$(BIN)/pytest -n 2 -m "not slow" $(ARGS)
+
+test-all: .venv/.has-development
+	$(BIN)/pytest -n 2 $(ARGS)
+
+lint: .venv/.has-development
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+	$(BIN)/python manage.py makemigrations --check --dry-run --settings tests.settings
+
+# Versions and hashes with no addresses, so that the lock works with any package index.
+lock: | $(UV)
+	$(UV) pip compile --quiet --universal --all-extras --generate-hashes --no-header --no-annotate \
+		--python-version 3.11 pyproject.toml -o requirements.lock
+
+# One stamp for each extra: `make .venv/.has-benchmarks` installs that one.
+.venv/.has-%: pyproject.toml requirements.lock | $(UV)
+	test -x $(BIN)/python || $(UV) venv --quiet --python $(PYTHON) .venv
+	$(UV) pip install --quiet --python $(BIN)/python --constraints requirements.lock --editable ".[$*]"
+	@touch $@
+
+.venv-uv/bin/uv:
+	$(PYTHON) -m venv .venv-uv
+	.venv-uv/bin/pip install --quiet uv

@@ -1,0 +1,1 @@
+"""Signal in, findings out."""

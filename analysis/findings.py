@@ -1,0 +1,143 @@
+"""The plain types that the analyser and the phone's screen return. Times are seconds from sample 0."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from enum import IntEnum, StrEnum
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+
+class Kind(StrEnum):
+    VF = "vf"
+    VFL = "vfl"
+    VT = "vt"
+    ASYSTOLE = "asystole"
+    PAUSE = "pause"
+    BRADYCARDIA = "bradycardia"
+    TACHYCARDIA = "tachycardia"
+    SVT = "svt"
+    AF = "af"
+    AV_BLOCK_2 = "av_block_2"
+    PVC_RUN = "pvc_run"
+    BIGEMINY = "bigeminy"
+    TRIGEMINY = "trigeminy"
+    ST_DEPRESSION = "st_depression"
+    ST_ELEVATION = "st_elevation"
+    T_INVERSION = "t_inversion"
+    BRUGADA_TYPE1 = "brugada_type1"
+    BRUGADA_TYPE2 = "brugada_type2"
+    UNREADABLE = "unreadable"
+
+
+KIND_NAMES: Mapping[str, str] = {
+    Kind.VF: "Ventricular fibrillation",
+    Kind.VFL: "Ventricular flutter",
+    Kind.VT: "Ventricular tachycardia",
+    Kind.ASYSTOLE: "Asystole",
+    Kind.PAUSE: "Pause",
+    Kind.BRADYCARDIA: "Bradycardia",
+    Kind.TACHYCARDIA: "Tachycardia",
+    Kind.SVT: "Supraventricular tachycardia",
+    Kind.AF: "Atrial fibrillation",
+    Kind.AV_BLOCK_2: "Second-degree AV block",
+    Kind.PVC_RUN: "Run of PVCs",
+    Kind.BIGEMINY: "Ventricular bigeminy",
+    Kind.TRIGEMINY: "Ventricular trigeminy",
+    Kind.ST_DEPRESSION: "ST depression",
+    Kind.ST_ELEVATION: "ST elevation",
+    Kind.T_INVERSION: "T-wave inversion",
+    Kind.BRUGADA_TYPE1: "Brugada type 1 pattern",
+    Kind.BRUGADA_TYPE2: "Brugada type 2 pattern",
+    Kind.UNREADABLE: "Unreadable signal",
+}
+
+
+class Quality(IntEnum):
+    """The verdict on one second of signal. The values are stored: add to them, never renumber."""
+
+    GOOD = 0
+    GAP = 1
+    LEAD_OFF = 2
+    FLAT = 3
+    CLIPPED = 4
+    MAINS = 5
+    MOTION = 6
+
+
+# One element for each beat. A measurement that could not be made is NaN.
+BEAT_DTYPE = np.dtype(
+    [
+        ("time_s", "f8"),
+        ("label", "U1"),  # N, S, V, F or Q
+        ("confidence", "f4"),
+        ("doubtful", "?"),
+        ("bundle_branch_block", "?"),
+        ("family", "i2"),  # beats of one shape share a number within a stream; -1 for none
+        ("qrs_onset_s", "f8"),
+        ("qrs_offset_s", "f8"),
+        ("r_mv", "f4"),
+        ("p_mv", "f4"),
+        ("pr_ms", "f4"),
+        ("qt_ms", "f4"),
+        ("st_j_mv", "f4"),
+        ("st_j80_mv", "f4"),
+        ("t_mv", "f4"),  # signed: its sign is the T wave's polarity
+        # Each voter's own label, or "" where it gave none.
+        ("vote_wavelet_hmm", "U1"),
+        ("vote_haar_hmm", "U1"),
+        ("vote_rr_model", "U1"),
+        ("vote_second_lead", "U1"),
+    ]
+)
+Beats = NDArray[Any]
+
+
+def blank_beats(count: int = 0) -> Beats:
+    """Beats labelled Q, in no family, with nothing measured."""
+    beats = np.zeros(count, BEAT_DTYPE)
+    for name in BEAT_DTYPE.names or ():
+        if BEAT_DTYPE[name].kind == "f":
+            beats[name] = np.nan
+    beats["label"], beats["family"], beats["confidence"] = "Q", -1, 0
+    return beats
+
+
+@dataclass(frozen=True)
+class Episode:
+    """An episode as known so far. Kind and start never change, so together they name it."""
+
+    kind: Kind
+    start_s: float
+    end_s: float
+    raised_s: float
+    """How far the stream had got when the episode was first reported."""
+    ongoing: bool = False
+    rate_bpm: float | None = None
+    confidence: float = 1.0
+    evidence: Mapping[str, float | str | bool] = field(default_factory=dict)
+    """Why it was raised: measurements, voters' results, the rule that fired."""
+
+
+@dataclass(frozen=True)
+class Findings:
+    """What became known during one call. Beats and quality are final; episodes may be reported again."""
+
+    beats: Beats = field(default_factory=blank_beats)
+    episodes: tuple[Episode, ...] = ()
+    """The latest state of each episode that was raised, went on or ended."""
+    quality: NDArray[np.uint8] = field(default_factory=lambda: np.zeros(0, np.uint8))
+    """A `Quality` for each second, from `quality_start_s` on."""
+    quality_start_s: int = 0
+
+
+@dataclass(frozen=True)
+class Thresholds:
+    """The limits that a cardiologist can set for each patient."""
+
+    pause_s: float = 3.0
+    asystole_s: float = 4.0
+    bradycardia_bpm: float = 40.0
+    tachycardia_bpm: float = 140.0
+    af_min_s: float = 30.0

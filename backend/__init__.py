@@ -1,0 +1,1 @@
+"""The server: API, workers and portal."""

@@ -1,0 +1,1 @@
+"""Wearable to server, with no user interface."""

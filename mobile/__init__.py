@@ -1,0 +1,1 @@
+"""The patient's phone app: Kivy screens over `gateway`."""
