@@ -1,0 +1,94 @@
+"""One lead of an opened file."""
+
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass, field
+from datetime import datetime
+
+import numpy as np
+from numpy.typing import NDArray
+
+from analysis.formats.errors import naming_os_errors
+from analysis.formats.limits import check_extent
+from analysis.formats.units import millivolts_per
+
+Samples = NDArray[np.float64]
+BLOCK_SAMPLES = 1 << 18
+
+
+@dataclass(frozen=True)
+class Options:
+    """What the user says of a file."""
+
+    lead: str | None = None
+    fs_hz: float | None = None
+    unit: str | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Ecg:
+    """One lead on an even grid of samples, in mV, with NaN where a sample is missing."""
+
+    source: str
+    """The file's name without its extension."""
+    format: str
+    lead: str
+    fs_hz: float
+    sample_count: int
+    started_at: datetime | None = None
+    """The time of the first sample. Most formats name no zone, and then this has none."""
+    carries_st: bool = True
+    """False where the device's high-pass filter is known to bend the ST segment."""
+    resolution_mv: float | None = None
+    """The size of one step, where the file stores whole numbers."""
+    notes: tuple[str, ...] = ()
+    """What the reader had to conclude or leave out, for the user to see."""
+    _pieces: Callable[[], Iterable[Samples]] = field(repr=False)
+
+    def __post_init__(self) -> None:
+        check_extent(self.sample_count, self.fs_hz)
+
+    @property
+    def duration_s(self) -> float:
+        return self.sample_count / self.fs_hz
+
+    def blocks(self, size: int = BLOCK_SAMPLES) -> Iterator[Samples]:
+        """The samples from the start, `size` at a time; only the last block may be shorter."""
+        with naming_os_errors():
+            yield from in_blocks(self._pieces(), size)
+
+    def read(self) -> Samples:
+        """All the samples at once."""
+        return np.concatenate(list(self.blocks()))
+
+
+def in_blocks(pieces: Iterable[Samples], size: int) -> Iterator[Samples]:
+    """Cut pieces of any length into blocks of `size` along the first axis, and a last shorter one."""
+    held: list[Samples] = []
+    count = 0
+    for piece in pieces:
+        held.append(piece)
+        count += len(piece)
+        if count >= size:
+            joined = held[0] if len(held) == 1 else np.concatenate(held)
+            whole = count - count % size
+            yield from (joined[start : start + size] for start in range(0, whole, size))
+            count -= whole
+            held = [joined[whole:]] if count else []
+    if count:
+        yield np.concatenate(held)
+
+
+def gap(sample_count: int) -> Iterator[Samples]:
+    """Missing samples, in pieces of bounded size."""
+    for start in range(0, sample_count, BLOCK_SAMPLES):
+        yield np.full(min(BLOCK_SAMPLES, sample_count - start), np.nan)
+
+
+def unused_options(options: Options, fs_hz: float, unit_mv: float | None = None) -> tuple[str, ...]:
+    """Options fill in what a file leaves open. Say so where the file's own word was taken instead."""
+    notes = []
+    if options.fs_hz and abs(options.fs_hz / fs_hz - 1) > 1e-6:
+        notes.append(f"The file's own rate, {fs_hz:g} Hz, was used in place of {options.fs_hz:g} Hz.")
+    if options.unit and unit_mv and millivolts_per(options.unit) != unit_mv:
+        notes.append(f"The file's own unit was used in place of {options.unit}.")
+    return tuple(notes)
