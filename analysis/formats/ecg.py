@@ -32,6 +32,8 @@ class Ecg:
     """The file's name without its extension."""
     format: str
     lead: str
+    lead_index: int = 0
+    """The position among the file's signals, from 0: two of them may share a name."""
     fs_hz: float
     sample_count: int
     started_at: datetime | None = None

@@ -27,26 +27,27 @@ def open_ecg(
     if unit is not None and millivolts_per(unit) is None:
         raise FormatError(f"the unit {quoted(unit)} is none of mV, uV and V")
     with naming_os_errors():
-        return _open(Path(path), Options(lead, fs_hz, unit))
+        return _open(locate(path), Options(lead, fs_hz, unit))
 
 
 def _open(path: Path, options: Options) -> Ecg:
-    if header := _wfdb_header(path):
-        return open_wfdb(header, options)
     if not path.exists():
         raise FormatError("there is no such file")
+    if not path.is_file():
+        raise FormatError("this is a folder or a device, not a file")
+    if path.suffix.lower() == ".hea":
+        return open_wfdb(path, options)
     raise FormatError("the file is not a WFDB record")
 
 
-def _wfdb_header(path: Path) -> Path | None:
-    """The header of a record that is named with or without .hea, or by its signal file."""
+def locate(name: str | os.PathLike[str]) -> Path:
+    """The file that a name stands for. A WFDB record goes by its bare name, its header or its signal file."""
+    path = Path(name)
     suffix = path.suffix.lower()
-    if suffix == ".hea":
-        candidates = [path]
-    elif not path.is_file() or not suffix:
-        candidates = [Path(f"{path}.hea"), Path(f"{path}.HEA")]
-    elif suffix in (".dat", ".mat"):
-        candidates = [path.with_suffix(".hea"), path.with_suffix(".HEA")]
+    if suffix in (".dat", ".mat"):
+        record = path.with_suffix("")
+    elif suffix and os.path.isfile(path):  # noqa: PTH113 (Path.is_file raises for an overlong name)
+        return path
     else:
-        candidates = []
-    return next((candidate for candidate in candidates if candidate.is_file()), None)
+        record = path
+    return next(filter(os.path.isfile, (Path(f"{record}.hea"), Path(f"{record}.HEA"))), path)

@@ -87,7 +87,7 @@ def read_header(path: Path) -> Header:
     try:
         name, signal_count, *rest = line.split()
         frame_hz = float(rest[0].partition("/")[0]) if rest else _DEFAULT_FS_HZ
-        frame_count = int(rest[1]) if len(rest) > 1 else None
+        frame_count = _count(rest[1]) if len(rest) > 1 else None
         segment_count = int(name.partition("/")[2] or 0)
         line_count = segment_count or int(signal_count)
         signals, segments = [], []

@@ -37,6 +37,7 @@ def open_wfdb(path: Path, options: Options) -> Ecg:
         source=path.stem,
         format="WFDB",
         lead=signal.name,
+        lead_index=index,
         fs_hz=fs_hz,
         sample_count=sum(count for count, _ in parts),
         started_at=header.started_at,

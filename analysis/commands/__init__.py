@@ -1,0 +1,1 @@
+"""Sub-commands of `holterline` that need no server."""

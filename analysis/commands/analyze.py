@@ -1,0 +1,54 @@
+"""`holterline analyze`: the server's full analysis, on files."""
+
+import argparse
+from collections.abc import Iterator
+
+import numpy as np
+
+from analysis.analyser import Analyser, model_version
+from analysis.commands.file_batch import Progress, add_batch_arguments, open_as_asked, run_batch
+from analysis.commands.outcome import Outcome
+from analysis.findings import Findings
+from analysis.formats import Ecg, FormatError, open_ecg
+from analysis.summary import Result, gather, summarise
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add_batch_arguments(parser)
+    parser.add_argument("--second-lead", metavar="NAME", help="a lead that must agree on each beat's label")
+
+
+def run(args: argparse.Namespace) -> int:
+    version = model_version()
+
+    def examine(file: str, progress: Progress) -> Outcome:
+        ecg, second = open_as_asked(file, args), None
+        if args.second_lead:
+            second = open_ecg(file, lead=args.second_lead, fs_hz=args.fs, unit=args.unit)
+        result = analyse_ecg(ecg, second, progress)
+        return Outcome(ecg, result.beats, result.episodes, summarise(result), version, second and second.lead)
+
+    return run_batch(args, examine)
+
+
+def analyse_ecg(ecg: Ecg, second: Ecg | None = None, progress: Progress = lambda share: None) -> Result:
+    """Stream one or two leads of a file through the analyser."""
+    leads = [ecg, second] if second else [ecg]
+    if second and (second.fs_hz, second.sample_count) != (ecg.fs_hz, ecg.sample_count):
+        raise FormatError(f"leads {ecg.lead} and {second.lead} differ in their rate or length")
+    if second and second.lead_index == ecg.lead_index:
+        raise FormatError(f"the second lead is the same as the first, {ecg.lead}")
+    try:
+        analyser = Analyser(ecg.fs_hz, leads=[each.lead for each in leads], carries_st=ecg.carries_st)
+    except ValueError as error:
+        raise FormatError(str(error)) from error
+
+    def findings() -> Iterator[Findings]:
+        done = 0
+        for blocks in zip(*(each.blocks() for each in leads), strict=True):
+            yield analyser.feed(np.column_stack(blocks) if second else blocks[0])
+            done += len(blocks[0])
+            progress(done / ecg.sample_count)
+        yield analyser.finish()
+
+    return gather(findings(), ecg.duration_s)

@@ -1,0 +1,129 @@
+"""One file's result, as JSON for scripts and as text for people. docs/command-line.md gives the fields."""
+
+import json
+import math
+from collections import Counter
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from analysis.findings import BEAT_DTYPE, KIND_NAMES, Beats, Episode
+from analysis.formats import Ecg
+
+VERSION = 1
+_BEAT_KEYS = {"time_s": "time", "qrs_onset_s": "qrs_onset", "qrs_offset_s": "qrs_offset"}
+_BEATS_AT_ONCE = 4096
+_EPISODES_LISTED = 12
+_encode = json.JSONEncoder(allow_nan=False, separators=(",", ":")).encode
+
+
+@dataclass(frozen=True)
+class Outcome:
+    ecg: Ecg
+    beats: Beats
+    episodes: Sequence[Episode]
+    summary: Mapping[str, Any]
+    model_version: str
+    second_lead: str | None = None
+
+
+def as_json(outcome: Outcome) -> Iterator[str]:
+    """One line of strict JSON, in pieces, so that weeks of beats are never all held as text."""
+    ecg = outcome.ecg
+    head = {
+        "version": VERSION,
+        "source": ecg.source,
+        "format": ecg.format,
+        "lead": ecg.lead,
+        "second_lead": outcome.second_lead,
+        "fs": ecg.fs_hz,
+        "duration": ecg.duration_s,
+        "started_at": ecg.started_at and ecg.started_at.isoformat(),
+        "model_version": outcome.model_version,
+        "notes": ecg.notes,
+        "summary": _plain(outcome.summary),
+        "episodes": [_plain(_episode(episode)) for episode in outcome.episodes],
+    }
+    yield _encode(head)[:-1] + ',"beats":['
+    for start in range(0, len(outcome.beats), _BEATS_AT_ONCE):
+        rows = _encode(_beat_rows(outcome.beats[start : start + _BEATS_AT_ONCE]))[1:-1]
+        yield "," + rows if start else rows
+    yield "]}\n"
+
+
+def _episode(episode: Episode) -> dict[str, Any]:
+    return {
+        "kind": episode.kind.value,
+        "start": episode.start_s,
+        "end": episode.end_s,
+        "raised": episode.raised_s,
+        "rate": episode.rate_bpm,
+        "confidence": episode.confidence,
+        "evidence": episode.evidence,
+    }
+
+
+def _beat_rows(beats: Beats) -> list[dict[str, Any]]:
+    columns = {}
+    for name in BEAT_DTYPE.names or ():
+        column = beats[name]
+        if column.dtype.kind == "f":
+            rounded = column.astype(float).round(1 if name.endswith("_ms") else 4)
+            column = np.where(np.isfinite(column), rounded, np.array(None))
+        elif column.dtype.kind == "U":
+            column = np.where(column != "", column, np.array(None))
+        columns[_BEAT_KEYS.get(name, name)] = column.tolist()
+    return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
+
+
+def _plain(value: Any) -> Any:
+    """JSON has no NaN, no infinity and no numpy types."""
+    if isinstance(value, np.generic | np.ndarray):
+        value = value.tolist()
+    if isinstance(value, Mapping):
+        return {str(key): _plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
+    if isinstance(value, float):
+        return round(value, 6) if math.isfinite(value) else None
+    return value
+
+
+def as_text(outcome: Outcome) -> str:
+    ecg, rate_bpm = outcome.ecg, outcome.summary["heart_rate"]
+    leads = f"leads {ecg.lead} and {outcome.second_lead}" if outcome.second_lead else f"lead {ecg.lead}"
+    lines = [
+        f"{ecg.source}: {leads}, {ecg.fs_hz:g} Hz, {_clock(ecg.duration_s)}",
+        f"  Rhythm      {outcome.summary['rhythm']}",
+        f"  Heart rate  {f'{rate_bpm:.0f} bpm' if rate_bpm else 'not measured'}",
+    ]
+    if len(outcome.beats):
+        counts = {label: int(np.sum(outcome.beats["label"] == label)) for label in "NSVFQ"}
+        listed = ", ".join(f"{label} {count:,}" for label, count in counts.items() if count)
+        lines.append(f"  Beats       {len(outcome.beats):,} ({listed})")
+    lines.append(f"  Episodes    {len(outcome.episodes) or 'none'}")
+    lines += _episode_lines(outcome.episodes)
+    lines += [f"  Note        {note}" for note in ecg.notes]
+    # A lead's name comes from the file, and must not steer the terminal.
+    return "".join("".join(filter(str.isprintable, line)) + "\n" for line in lines)
+
+
+def _episode_lines(episodes: Sequence[Episode]) -> Iterator[str]:
+    if len(episodes) <= _EPISODES_LISTED:
+        for episode in episodes:
+            rate = f", {episode.rate_bpm:.0f} bpm" if episode.rate_bpm else ""
+            length_s = episode.end_s - episode.start_s
+            yield f"    {_clock(episode.start_s)}  {KIND_NAMES[episode.kind]}, {length_s:.1f} s{rate}"
+        return
+    counts = Counter(episode.kind.value for episode in episodes)
+    for kind in filter(counts.get, KIND_NAMES):
+        alike = [episode for episode in episodes if episode.kind == kind]
+        total = _clock(sum(episode.end_s - episode.start_s for episode in alike))
+        yield f"    {KIND_NAMES[kind]}: {counts[kind]}, {total} in all, first at {_clock(alike[0].start_s)}"
+
+
+def _clock(time_s: float) -> str:
+    minutes, seconds = divmod(round(time_s), 60)
+    return f"{minutes // 60}:{minutes % 60:02}:{seconds:02}"
