@@ -1,0 +1,1 @@
+"""People, patients, care teams and devices."""

@@ -1,0 +1,1 @@
+"""Alerts, and getting them to someone."""

@@ -1,0 +1,1 @@
+"""The device API under /api/v1/."""

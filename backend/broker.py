@@ -1,0 +1,55 @@
+"""The doorbell: Celery carries the name of a row that has work, and nothing else."""
+
+import logging
+from enum import StrEnum
+
+from celery import Celery
+from django.apps import apps
+from django.conf import settings
+from django.db import close_old_connections
+
+logger = logging.getLogger(__name__)
+_TASK = "holterline.work"
+
+
+class Queue(StrEnum):
+    """Each queue has workers of its own, so that nothing urgent waits behind something long."""
+
+    LIVE = "live"
+    NOTIFY = "notify"
+    BULK = "bulk"
+
+
+def _work(model_label: str, pk: int) -> None:
+    close_old_connections()
+    apps.get_model(model_label).run(pk)
+
+
+def make_app() -> Celery:
+    app = Celery("holterline", set_as_current=False, fixups=[])
+    app.conf.update(
+        broker_url=settings.REDIS_URL or "memory://",
+        # Short time-outs: an upload must not wait for a broker that is down.
+        broker_transport_options={"socket_timeout": 2, "socket_connect_timeout": 1, "max_retries": 0}
+        if settings.REDIS_URL
+        else {"polling_interval": 0.02},
+        broker_connection_max_retries=None,
+        broker_connection_retry_on_startup=True,
+        task_ignore_result=True,
+        task_publish_retry=False,
+        worker_enable_remote_control=False,
+        worker_hijack_root_logger=False,
+    )
+    app.task(name=_TASK, shared=False)(_work)
+    return app
+
+
+app = make_app()
+
+
+def ring(queue: str, model_label: str, pk: int) -> None:
+    try:
+        app.send_task(_TASK, (model_label, pk), queue=queue, ignore_result=True)
+    except Exception as error:
+        # The row is committed, so the sweeper will ring again.
+        logger.warning("The broker took no message: %s", type(error).__name__)

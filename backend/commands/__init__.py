@@ -1,0 +1,1 @@
+"""The sub-commands of `holterline` that need the server."""

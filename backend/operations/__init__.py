@@ -1,0 +1,1 @@
+"""Health, metrics, retention and backup: what an operator needs."""

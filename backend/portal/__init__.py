@@ -1,0 +1,1 @@
+"""The pages that cardiologists work in, and the look of all pages."""

@@ -1,0 +1,1 @@
+"""Stored ECG, its analysis and its findings."""

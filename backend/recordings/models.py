@@ -1,0 +1,258 @@
+import uuid
+
+from django.conf import settings
+from django.db import models
+from django.utils import timezone
+
+from analysis.findings import KIND_NAMES
+from backend.accounts.models import Device, Patient
+from backend.work import Work
+
+
+class Recording(models.Model):
+    """One run of a sensor, or one imported file. Its seconds are sample index / `fs_hz`."""
+
+    class Sensor(models.TextChoices):
+        ADS1198 = "ads1198", "ADS1198 wearable"
+        POLAR_H10 = "polar_h10", "Polar H10"
+        FILE = "file", "Imported file"
+
+    uuid = models.UUIDField(unique=True, default=uuid.uuid4)
+    patient = models.ForeignKey(Patient, models.CASCADE, related_name="recordings")
+    sensor = models.CharField(max_length=16, choices=Sensor)
+    fs_hz = models.FloatField()
+    uv_per_code = models.FloatField()
+    leads = models.JSONField()
+    carries_st = models.BooleanField(default=True)
+    started_at = models.DateTimeField()
+    # These three describe the furthest chunk stored so far.
+    ended_at = models.DateTimeField()
+    end_sample = models.BigIntegerField(default=0)
+    finished = models.BooleanField(default=False)
+    has_corrections = models.BooleanField(default=False)
+
+    class Meta:
+        indexes = [models.Index(fields=["patient", "ended_at"])]
+
+    def __str__(self) -> str:
+        return f"Recording {self.uuid}"
+
+    @property
+    def duration_s(self) -> float:
+        return self.end_sample / self.fs_hz
+
+    @property
+    def is_import(self) -> bool:
+        return self.sensor == self.Sensor.FILE
+
+
+class Chunk(models.Model):
+    """Samples `start` to `end`, exactly as they were uploaded. Never changed."""
+
+    pk = models.CompositePrimaryKey("recording", "start")
+    recording = models.ForeignKey(Recording, models.CASCADE, related_name="chunks", db_index=False)
+    start = models.BigIntegerField()
+    end = models.BigIntegerField()
+    previous_end = models.BigIntegerField()
+    started_at = models.DateTimeField(help_text="The first sample, by the phone's clock.")
+    captured_at = models.DateTimeField(help_text="The last sample, by the server's clock.")
+    last = models.BooleanField(default=False)
+    lead_off = models.JSONField(default=list)
+    samples = models.BinaryField()
+
+    class Meta:
+        indexes = [models.Index(fields=["recording", "started_at"])]
+
+    def __str__(self) -> str:
+        return f"Chunk {self.start} of recording {self.recording_id}"
+
+
+class AnalysisPass(Work):
+    """An analyser working its way along a recording. `passes.py` says why there can be several."""
+
+    recording = models.ForeignKey(Recording, models.CASCADE, related_name="passes")
+    origin = models.BigIntegerField(default=0)
+    position = models.BigIntegerField(default=0, help_text="The end of the last chunk analysed.")
+    beats_until_ms = models.BigIntegerField(default=-1, help_text="Stored beats up to here are this pass's.")
+    state = models.BinaryField(default=b"")
+    quiet = models.BooleanField(default=False, help_text="Its findings alert nobody.")
+    waiting_since = models.DateTimeField(null=True, blank=True, help_text="Capture of its next chunk.")
+
+    time_limit_s = 120
+
+    def __str__(self) -> str:
+        return f"Analysis pass {self.pk}"
+
+    def perform(self) -> None:
+        from backend.recordings.analysis import advance
+
+        advance(self)
+
+    def failed(self, error: Exception) -> None:
+        from backend.recordings.analysis import report_failure
+
+        report_failure(self)
+        super().failed(error)
+
+
+class Minute(models.Model):
+    """One minute of a recording: the analyser's beats, packed, and roll-ups that include corrections."""
+
+    pk = models.CompositePrimaryKey("recording", "index")
+    recording = models.ForeignKey(Recording, models.CASCADE, related_name="minutes", db_index=False)
+    index = models.IntegerField()
+    started_at = models.DateTimeField()
+    model_version = models.CharField(max_length=32)
+    beats = models.BinaryField(default=b"")
+    quality = models.BinaryField(help_text="A Quality for each second; 255 where not analysed.")
+    recorded_s = models.SmallIntegerField(default=0, help_text="Analysed seconds that are no gap.")
+    lead_off_s = models.SmallIntegerField(default=0)
+    readable_s = models.SmallIntegerField(default=0)
+    n_beats = models.SmallIntegerField(default=0)
+    s_beats = models.SmallIntegerField(default=0)
+    v_beats = models.SmallIntegerField(default=0)
+    f_beats = models.SmallIntegerField(default=0)
+    q_beats = models.SmallIntegerField(default=0)
+    doubtful_beats = models.SmallIntegerField(default=0)
+    min_bpm = models.SmallIntegerField(null=True, blank=True)
+    mean_bpm = models.SmallIntegerField(null=True, blank=True)
+    max_bpm = models.SmallIntegerField(null=True, blank=True)
+
+    class Meta:
+        indexes = [models.Index(fields=["recording", "started_at"])]
+
+    def __str__(self) -> str:
+        return f"Minute {self.index} of recording {self.recording_id}"
+
+
+class Episode(models.Model):
+    class Verdict(models.TextChoices):
+        CONFIRMED = "confirmed"
+        REJECTED = "rejected"
+
+    recording = models.ForeignKey(Recording, models.CASCADE, related_name="episodes", db_index=False)
+    patient = models.ForeignKey(Patient, models.CASCADE, related_name="episodes", db_index=False)
+    found_by = models.ForeignKey(AnalysisPass, models.SET_NULL, null=True, blank=True)
+    found_kind = models.CharField(max_length=16, blank=True, help_text="Blank if a person added it.")
+    kind = models.CharField(max_length=16, choices=KIND_NAMES, help_text="After any relabelling.")
+    start_s = models.FloatField()
+    end_s = models.FloatField()
+    raised_s = models.FloatField()
+    started_at = models.DateTimeField()
+    ended_at = models.DateTimeField(help_text="So far, if it is ongoing.")
+    ongoing = models.BooleanField(default=False)
+    rate_bpm = models.FloatField(null=True, blank=True)
+    confidence = models.FloatField(default=1)
+    evidence = models.JSONField(default=dict)
+    model_version = models.CharField(max_length=32, blank=True)
+    verdict = models.CharField(max_length=9, choices=Verdict, blank=True)
+    reviewed_by = models.ForeignKey(settings.AUTH_USER_MODEL, models.PROTECT, null=True, blank=True)
+    reviewed_at = models.DateTimeField(null=True, blank=True)
+
+    class Meta:
+        indexes = [
+            models.Index(fields=["recording", "start_s"]),
+            models.Index(fields=["recording", "end_s"]),
+            models.Index(fields=["patient", "ended_at"]),
+            models.Index(fields=["patient", "kind"], condition=models.Q(verdict=""), name="unreviewed"),
+        ]
+
+    def __str__(self) -> str:
+        return f"Episode {self.pk}"
+
+    @property
+    def duration_s(self) -> float:
+        return self.end_s - self.start_s
+
+
+class EpisodeReview(models.Model):
+    """Every decision on an episode, kept when a later one replaces it."""
+
+    episode = models.ForeignKey(Episode, models.CASCADE, related_name="reviews")
+    verdict = models.CharField(max_length=9, choices=Episode.Verdict)
+    kind = models.CharField(max_length=16, choices=KIND_NAMES)
+    made_by = models.ForeignKey(settings.AUTH_USER_MODEL, models.PROTECT)
+    made_at = models.DateTimeField(default=timezone.now)
+
+    def __str__(self) -> str:
+        return f"Episode review {self.pk}"
+
+
+class BeatCorrection(models.Model):
+    """A person's label for the beats at some times. Times outlive re-analysis; beat numbers would not."""
+
+    recording = models.ForeignKey(Recording, models.CASCADE, related_name="corrections", db_index=False)
+    label = models.CharField(max_length=1, blank=True, help_text="Blank: these are not beats.")
+    times_ms = models.BinaryField(help_text="Sorted little-endian int64.")
+    count = models.IntegerField()
+    first_s = models.FloatField()
+    last_s = models.FloatField()
+    made_by = models.ForeignKey(settings.AUTH_USER_MODEL, models.PROTECT)
+    made_at = models.DateTimeField(default=timezone.now)
+
+    class Meta:
+        indexes = [models.Index(fields=["recording", "last_s"])]
+
+    def __str__(self) -> str:
+        return f"Beat correction {self.pk}"
+
+
+class Event(models.Model):
+    """Something that the patient or the phone reported."""
+
+    class Type(models.TextChoices):
+        SYMPTOM = "symptom"
+        WARNING = "warning"
+        FEEL_FINE = "feel_fine"
+        PAUSE = "pause"
+
+    class Symptom(models.TextChoices):
+        PALPITATIONS = "palpitations"
+        DIZZINESS = "dizziness"
+        FAINTING = "fainting"
+        CHEST_PAIN = "chest_pain", "Chest pain"
+        BREATHLESSNESS = "breathlessness"
+        TIREDNESS = "tiredness"
+        OTHER = "other"
+
+    uuid = models.UUIDField(unique=True, default=uuid.uuid4)
+    patient = models.ForeignKey(Patient, models.CASCADE, related_name="events", db_index=False)
+    device = models.ForeignKey(Device, models.SET_NULL, null=True, blank=True)
+    type = models.CharField(max_length=9, choices=Type)
+    at = models.DateTimeField(help_text="By the phone's clock.")
+    captured_at = models.DateTimeField(help_text="The same moment by the server's clock.")
+    # Not a foreign key: an event can overtake the first upload of its recording.
+    recording_uuid = models.UUIDField(null=True, blank=True)
+    sample = models.BigIntegerField(null=True, blank=True)
+    symptoms = models.JSONField(default=list)
+    note = models.TextField(blank=True)
+    kind = models.CharField(max_length=16, choices=KIND_NAMES, blank=True)
+    rule = models.CharField(max_length=200, blank=True)
+    warning_uuid = models.UUIDField(null=True, blank=True)
+    minutes = models.PositiveSmallIntegerField(null=True, blank=True)
+
+    class Meta:
+        indexes = [models.Index(fields=["patient", "at"])]
+
+    def __str__(self) -> str:
+        return f"Event {self.uuid}"
+
+
+class Monitor(models.Model):
+    """What the server last knew of a patient's sensor, by the server's clock. Made at first contact."""
+
+    patient = models.OneToOneField(Patient, models.CASCADE, primary_key=True, related_name="monitor")
+    last_contact_at = models.DateTimeField(null=True, blank=True)
+    last_data_at = models.DateTimeField(null=True, blank=True, help_text="Capture of the newest sample.")
+    analysed_until = models.DateTimeField(null=True, blank=True, help_text="The newest sample analysed.")
+    link = models.CharField(max_length=12, blank=True)
+    battery_percent = models.PositiveSmallIntegerField(null=True, blank=True)
+    backlog_s = models.FloatField(default=0)
+    lead_off_since = models.DateTimeField(null=True, blank=True)
+    unreadable_since = models.DateTimeField(null=True, blank=True, help_text="For any cause, lead-off too.")
+    heart_rate_bpm = models.FloatField(null=True, blank=True)
+    paused_until = models.DateTimeField(null=True, blank=True)
+    live_until = models.DateTimeField(null=True, blank=True, help_text="Until then, upload every second.")
+
+    def __str__(self) -> str:
+        return f"Monitor of patient {self.pk}"
