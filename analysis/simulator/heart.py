@@ -47,7 +47,7 @@ class Heart:
         self._to: tuple[float, ...] = ()
 
     def beats(self, scenes: Iterable[Scene]) -> Iterator[tuple[float, list[Wave]]]:
-        """Each beat's time and waves. A scene's end comes with no waves, so a reader never has to run far ahead."""
+        """Each beat's time and waves. A scene's end comes too, with none, so that silence is not endless."""
         start_s = 0.0
         for scene in scenes:
             end_s = start_s + scene.duration_s

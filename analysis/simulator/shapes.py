@@ -1,4 +1,4 @@
-"""Waveforms of single beats, drawn as smoothed polylines. Time 0 is the QRS onset; one point a millisecond."""
+"""Waveforms of single beats, drawn as smoothed polylines. Time 0 is the QRS onset."""
 
 from collections.abc import Sequence
 from functools import lru_cache
@@ -26,14 +26,22 @@ _SLURRED_S = ((0, 0), (12, -0.08), (38, 1.05), (62, -0.25), (88, -0.38), (115, -
 _RSR = ((0, 0), (20, 0.3), (45, -0.4), (75, 0.45), (98, 1.0), (120, 0.5), (140, 0))
 _LEADS = {
     "II": _Lead(
-        _UPRIGHT_P, ((0, 0), (14, -0.11), (27, 0.45), (41, 1.45), (60, -0.32), (72, -0.12), (88, 0)), _SLURRED_S, 0.3, 0
+        _UPRIGHT_P,
+        ((0, 0), (14, -0.11), (27, 0.45), (41, 1.45), (60, -0.32), (72, -0.12), (88, 0)),
+        _SLURRED_S,
+        0.3,
+        0,
     ),
     "V1": _Lead(_BIPHASIC_P, ((0, 0), (22, 0.28), (48, -1.1), (68, -0.4), (88, 0)), _RSR, 0.12, 0.85),
     "V2": _Lead(_BIPHASIC_P, ((0, 0), (26, 0.6), (52, -1.5), (70, -0.5), (88, 0)), _RSR, 0.45, 1.0),
     "V5": _Lead(
-        _UPRIGHT_P, ((0, 0), (12, -0.12), (25, 0.55), (39, 1.9), (58, -0.4), (72, -0.12), (88, 0)), _SLURRED_S, 0.4, 0
+        _UPRIGHT_P,
+        ((0, 0), (12, -0.12), (25, 0.55), (39, 1.9), (58, -0.4), (72, -0.12), (88, 0)),
+        _SLURRED_S,
+        0.4,
+        0,
     ),
-}  # fmt: skip
+}
 LEADS = tuple(_LEADS)
 
 # Three ventricular foci: a wide QRS, and a T wave that points the other way.
