@@ -1,0 +1,1 @@
+"""Rhythm episodes, from the beats and from the signal."""

@@ -1,0 +1,50 @@
+"""RR intervals that can be trusted."""
+
+import math
+from dataclasses import dataclass, field
+
+import numpy as np
+from numpy.typing import NDArray
+
+from analysis.block import PAST_S, BeatView, Block
+from analysis.rhythms.activity import Slopes, last_activity_s, qrs_slopes
+from analysis.rhythms.detector import Pulse
+from analysis.state import State
+
+T_WAVE_S = 0.5
+_BEFORE_QRS_S = 0.12
+_LONG_RR_S = 1.3
+
+
+@dataclass
+class PulseReader:
+    last_s: float = -math.inf
+    unreadable_until_s: float = 0.0
+    qrs: Slopes = field(default_factory=lambda: np.zeros(0, np.float32))
+
+    def read(self, block: Block, view: BeatView, readable: NDArray[np.bool_]) -> list[Pulse]:
+        ends_s = np.arange(block.origin_s + 1, block.end_s + 1)
+        unreadable_until_s = np.maximum.accumulate(np.where(readable, self.unreadable_until_s, ends_s))
+        # The next block's beats can lie in this one's last seconds, which it will see again as its past.
+        self.unreadable_until_s = float(unreadable_until_s[-PAST_S - 1])
+        beats = view.beats
+        if not len(beats):
+            return []
+        times_s = beats["time_s"]
+        before_s = np.concatenate([[self.last_s], times_s[:-1]])
+        seconds = np.clip(times_s - block.origin_s, 0, len(readable) - 1).astype(np.intp)
+        rr_s = np.where(before_s >= unreadable_until_s[seconds], times_s - before_s, np.nan)
+        for index in np.flatnonzero(rr_s > _LONG_RR_S):
+            qrs = qrs_slopes(block, before_s[index]) if index else self.qrs
+            from_s = max(before_s[index] + T_WAVE_S, view.reported_s[index] - PAST_S)
+            if last_activity_s(block, from_s, times_s[index] - _BEFORE_QRS_S, qrs) is not None:
+                rr_s[index] = np.nan
+        self.last_s, self.qrs = float(times_s[-1]), qrs_slopes(block, times_s[-1])
+        columns = (times_s, beats["label"], beats["confidence"], rr_s, view.reported_s)
+        return list(map(Pulse._make, zip(*(column.tolist() for column in columns), strict=True)))
+
+    def state(self) -> State:
+        return dict(vars(self))
+
+    def restore(self, state: State) -> None:
+        vars(self).update(state)

@@ -1,0 +1,73 @@
+"""Pauses and asystole: readable signal with no beat in it."""
+
+import math
+from dataclasses import dataclass
+
+from analysis.block import PAST_S
+from analysis.findings import Kind
+from analysis.rhythms.activity import Slopes, last_activity_s, qrs_slopes
+from analysis.rhythms.detector import Context, Detector, Pulse
+from analysis.rhythms.log import EpisodeLog
+from analysis.rhythms.pulses import T_WAVE_S
+
+_FIRST_LOOK_S = 2.0
+
+
+@dataclass
+class Silence(Detector):
+    """A pause is reported by the beat that ends it; asystole cannot wait for one."""
+
+    quiet_since_s: float = 0.0
+    last_beat_s: float = -math.inf
+
+    def feed(self, context: Context, log: EpisodeLog) -> None:
+        block, pulses = context.block, context.pulses
+        unreadable = (~context.readable[PAST_S:] | context.ventricular.suspected).tolist()
+        taken = 0
+        for second, settled_s in enumerate(context.beats.settled_s.tolist()):
+            now_s = block.start_s + second + 1
+            while taken < len(pulses) and pulses[taken].reported_s <= now_s:
+                self._beat(pulses[taken], context, log)
+                taken += 1
+            if unreadable[second]:
+                log.close(Kind.ASYSTOLE)
+                self.quiet_since_s = now_s
+            elif settled_s - self.quiet_since_s >= min(_FIRST_LOOK_S, context.thresholds.asystole_s):
+                qrs = qrs_slopes(block, pulses[taken - 1].time_s) if taken else context.earlier_qrs
+                self._wait(settled_s, now_s, qrs, context, log)
+
+    def _beat(self, pulse: Pulse, context: Context, log: EpisodeLog) -> None:
+        quiet_s = pulse.time_s - self.quiet_since_s
+        if log.ongoing(Kind.ASYSTOLE):
+            self._report(Kind.ASYSTOLE, pulse.time_s, pulse.reported_s, log)
+            log.close(Kind.ASYSTOLE)
+        elif quiet_s >= min(context.thresholds.pause_s, context.thresholds.asystole_s) and pulse.rr_s > 0:
+            kind = Kind.ASYSTOLE if quiet_s >= context.thresholds.asystole_s else Kind.PAUSE
+            self._report(kind, pulse.time_s, pulse.reported_s, log)
+            log.close(kind)
+        self.quiet_since_s, self.last_beat_s = max(self.quiet_since_s, pulse.time_s), pulse.time_s
+
+    def _wait(self, settled_s: float, now_s: int, qrs: Slopes, context: Context, log: EpisodeLog) -> None:
+        if not len(qrs):  # No heart has been seen yet, so none can have stopped.
+            self.quiet_since_s = settled_s
+            return
+        from_s = max(self.quiet_since_s + T_WAVE_S, now_s - PAST_S)
+        active_s = last_activity_s(context.block, from_s, settled_s, qrs)
+        if active_s is not None:
+            log.close(Kind.ASYSTOLE)
+            self.quiet_since_s = active_s
+        if settled_s - self.quiet_since_s >= context.thresholds.asystole_s:
+            self._report(Kind.ASYSTOLE, settled_s, now_s, log)
+
+    def _report(self, kind: Kind, end_s: float, now_s: int, log: EpisodeLog) -> None:
+        after_beat = self.quiet_since_s == self.last_beat_s
+        evidence = {"rule": "no QRS in readable signal", "silence_s": round(end_s - self.quiet_since_s, 2)}
+        log.report(
+            kind,
+            self.quiet_since_s,
+            end_s,
+            now_s,
+            rate_bpm=0.0 if kind == Kind.ASYSTOLE else 60 / (end_s - self.quiet_since_s),
+            confidence=0.95 if after_beat else 0.7,
+            evidence=evidence,  # type: ignore[arg-type]
+        )
