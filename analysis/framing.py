@@ -47,7 +47,7 @@ class Framer:
         return self._cut(end_s) if end_s > self.next_s else None
 
     def finish(self) -> Block:
-        """The rest, padded with its last value to the end of a second. An unfinished second is graded as is."""
+        """The rest, padded with its last value to the end of a second."""
         end_s = max(math.ceil(self.sample_count / self._fs_hz), self.next_s + 1)
         padding = self._index(end_s) + self._reach + 1 - self.sample_count
         self._append(np.full(padding, self._held_mv, np.float32), np.full(padding, self._status[-1]))

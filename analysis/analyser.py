@@ -1,0 +1,228 @@
+"""The streaming analyser that files, evaluation and the live service all use."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import asdict, replace
+from pathlib import Path
+from typing import Protocol
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from analysis import resampling, weights
+from analysis.beats.stage import BeatStage
+from analysis.block import PAST_S, Block
+from analysis.findings import Episode, Findings, Quality, Thresholds
+from analysis.framing import Framer
+from analysis.rhythms.stage import RhythmStage
+from analysis.rhythms.ventricular import VentricularStage
+from analysis.state import State, StateError, pack, unpack
+from analysis.unreadable import UnreadableStage
+
+MIN_FS_HZ, MAX_FS_HZ = 100, 1000
+_STATE_VERSION = 1
+# Long enough to spread numpy's overhead, short enough to stay in the processor's cache.
+_MAX_BLOCK_S = 240
+# This much of a gap flushes every stage; the rest of it can be jumped over.
+_FLUSH_S = 14
+
+
+class _Saved(Protocol):
+    def state(self) -> State: ...
+    def restore(self, state: State) -> None: ...
+
+
+class Analyser:
+    """Samples in; beats, episodes and signal quality out.
+
+    The findings depend neither on how the samples are cut into calls, nor on a `save` and `restore` between.
+
+    `leads` names one or two leads. Everything is found on the first; a second votes on each beat's label.
+    `carries_st` is false for a source whose bandwidth distorts the ST segment. With `monitoring`, ST findings
+    are changes from the patient's own baseline. `start_sample` is the index of the first sample that will be
+    fed: times count from sample 0. `models` is a folder of weights to use in place of the shipped ones.
+    """
+
+    def __init__(
+        self,
+        fs_hz: float,
+        *,
+        leads: Sequence[str] = ("",),
+        thresholds: Thresholds = Thresholds(),  # noqa: B008 (it is frozen)
+        carries_st: bool = True,
+        monitoring: bool = False,
+        start_sample: int = 0,
+        models: Path | None = None,
+    ) -> None:
+        # A sensor set to either limit may run 2 % off it.
+        if not 0.98 * MIN_FS_HZ <= fs_hz <= 1.02 * MAX_FS_HZ:
+            raise ValueError(f"the sampling rate must be {MIN_FS_HZ} to {MAX_FS_HZ} Hz, not {fs_hz:g}")
+        if isinstance(leads, str) or len(leads) not in (1, 2):
+            raise ValueError(f"leads must be a sequence of one or two names, not {leads!r}")
+        if start_sample < 0:
+            raise ValueError(f"start_sample cannot be negative: {start_sample}")
+        self.fs_hz = float(fs_hz)
+        self.leads = tuple(leads)
+        self.thresholds = thresholds
+        self._options = {"leads": self.leads, "carries_st": carries_st, "monitoring": monitoring}
+        self._finished = False
+        self._past_quality = np.full(PAST_S, Quality.GAP, np.uint8)
+        self._framers = [Framer(self.fs_hz, int(start_sample)) for _ in leads]
+        self._ventricular = VentricularStage(models)
+        self._beats = BeatStage(models)
+        self._rhythms = RhythmStage(
+            lead=leads[0], carries_st=carries_st, monitoring=monitoring, models=models
+        )
+        self._unreadable = UnreadableStage()
+
+    @property
+    def sample_count(self) -> int:
+        """The index of the next sample that it expects."""
+        return self._framers[0].sample_count
+
+    def feed(self, samples_mv: ArrayLike, lead_off: ArrayLike | None = None) -> Findings:
+        """Take the next samples, shaped (n,) or (n, leads). NaN is a missing sample."""
+        self._require_open()
+        samples, detached = self._checked(samples_mv, lead_off)
+        step = int(_MAX_BLOCK_S * self.fs_hz)
+        start_s, parts = self._framers[0].next_s, []
+        for first in range(0, len(samples), step):
+            span = slice(first, first + step)
+            framed = [
+                framer.feed(samples[span, lead], None if detached is None else detached[span])
+                for lead, framer in enumerate(self._framers)
+            ]
+            if blocks := [block for block in framed if block is not None]:
+                parts.append(self._analyse(blocks))
+        return _joined(parts, start_s)
+
+    def skip(self, sample_count: int) -> Findings:
+        """Pass over missing samples. Only the first seconds of a long gap get a quality; all are GAP."""
+        if sample_count < 0:
+            raise ValueError(f"cannot skip a negative number of samples: {sample_count}")
+        target = self.sample_count + int(sample_count)
+        flush = math.ceil(_FLUSH_S * self.fs_hz)
+        if sample_count <= 3 * flush:
+            return self.feed(np.full((sample_count, len(self.leads)), np.nan))
+        before = self.skip(flush)
+        for framer in self._framers:
+            framer.jump_to(target - flush)
+        after = replace(self.skip(flush), quality=np.zeros(0, np.uint8))
+        return _joined([before, after], before.quality_start_s)
+
+    def finish(self) -> Findings:
+        """End the stream: report the last beats and close every episode."""
+        self._require_open()
+        self._finished = True
+        start_s, end_s = self._framers[0].next_s, self.sample_count / self.fs_hz
+        last = self._analyse([framer.finish() for framer in self._framers], end_s)
+        stages = self._ventricular, self._rhythms, self._unreadable
+        closed = Findings(episodes=self._stamped([e for stage in stages for e in stage.finish(end_s)]))
+        findings = _joined([last, closed], start_s)
+        return replace(
+            findings,
+            quality=findings.quality[: math.ceil(end_s) - start_s],
+            episodes=tuple(
+                replace(e, end_s=min(e.end_s, end_s), raised_s=min(e.raised_s, end_s), ongoing=False)
+                for e in findings.episodes
+                if e.start_s < end_s
+            ),
+        )
+
+    def save(self) -> bytes:
+        """The whole state, of bounded size."""
+        header = {
+            "version": _STATE_VERSION,
+            "fs_hz": self.fs_hz,
+            "options": self._options,
+            "thresholds": asdict(self.thresholds),
+            "finished": self._finished,
+            "past_quality": self._past_quality,
+        }
+        return pack(header | {name: part.state() for name, part in self._parts().items()})
+
+    @classmethod
+    def restore(cls, data: bytes, *, models: Path | None = None) -> Analyser:
+        """Go on from `save`. Raises `StateError`, a `ValueError`, if the bytes cannot be opened."""
+        state = unpack(bytes(data))
+        try:
+            if state["version"] != _STATE_VERSION:
+                raise ValueError(
+                    f"its version is {state['version']}, and this release reads {_STATE_VERSION}"
+                )
+            thresholds = Thresholds(**state["thresholds"])
+            analyser = cls(state["fs_hz"], thresholds=thresholds, models=models, **state["options"])
+            analyser._finished, analyser._past_quality = state["finished"], state["past_quality"]
+            for name, part in analyser._parts().items():
+                part.restore(state[name])
+        except (LookupError, TypeError, ValueError) as error:
+            raise StateError(f"cannot restore the analyser's state: {error}") from error
+        return analyser
+
+    def _parts(self) -> dict[str, _Saved]:
+        return {
+            **{f"lead_{lead}": framer for lead, framer in enumerate(self._framers)},
+            "ventricular": self._ventricular,
+            "beats": self._beats,
+            "rhythms": self._rhythms,
+            "unreadable": self._unreadable,
+        }
+
+    def _require_open(self) -> None:
+        if self._finished:
+            raise ValueError("the stream has been finished: make a new Analyser")
+
+    def _checked(
+        self, samples_mv: ArrayLike, lead_off: ArrayLike | None
+    ) -> tuple[NDArray[np.float64], NDArray[np.bool_] | None]:
+        samples = np.asarray(samples_mv, np.float64)
+        if samples.ndim == 1 and (len(self.leads) == 1 or not len(samples)):
+            samples = samples.reshape(len(samples), len(self.leads))
+        if samples.ndim != 2 or samples.shape[1] != len(self.leads):
+            raise ValueError(f"samples of shape {samples.shape} do not fit {len(self.leads)} lead(s)")
+        detached = None if lead_off is None else np.asarray(lead_off, bool)
+        if detached is not None and detached.shape != (len(samples),):
+            raise ValueError(f"lead_off has shape {detached.shape}, but there are {len(samples)} samples")
+        return samples, detached
+
+    def _analyse(self, blocks: Sequence[Block], end_s: float | None = None) -> Findings:
+        ventricular = self._ventricular.feed(blocks[0])
+        quality = blocks[0].quality.copy()
+        # VF is not noise, however hard it drives the amplifier.
+        quality[(ventricular.fibrillating | ventricular.suspected) & (quality == Quality.CLIPPED)] = (
+            Quality.GOOD
+        )
+        block = replace(blocks[0], quality=quality, past_quality=self._past_quality)
+        beats, quality = self._beats.feed(block, blocks[1] if len(blocks) > 1 else None, ventricular, end_s)
+        block = replace(block, quality=quality)
+        self._past_quality = block.extended_quality[-PAST_S:]
+        episodes = [
+            *ventricular.episodes,
+            *self._rhythms.feed(block, beats, ventricular, self.thresholds),
+            *self._unreadable.feed(block),
+        ]
+        return Findings(beats.beats, self._stamped(episodes), quality, block.start_s)
+
+    def _stamped(self, episodes: Sequence[Episode]) -> tuple[Episode, ...]:
+        """Stages count in whole seconds, but resampling a second takes a few samples of the next."""
+        wait_s = resampling.reach(self.fs_hz) / self.fs_hz
+        return tuple(replace(episode, raised_s=episode.raised_s + wait_s) for episode in episodes)
+
+
+def _joined(parts: Sequence[Findings], start_s: int) -> Findings:
+    if not parts:
+        return Findings(quality_start_s=start_s)
+    latest = {(episode.kind, episode.start_s): episode for part in parts for episode in part.episodes}
+    return Findings(
+        np.concatenate([part.beats for part in parts]) if len(parts) > 1 else parts[0].beats,
+        tuple(sorted(latest.values(), key=lambda episode: (episode.start_s, episode.kind))),
+        np.concatenate([part.quality for part in parts]),
+        start_s,
+    )
+
+
+def model_version() -> str:
+    """A short digest of the shipped weights."""
+    return weights.digest()

@@ -1,0 +1,1 @@
+"""The beat stage: detection, measurement and classification of each heartbeat."""
