@@ -1,0 +1,54 @@
+"""`holterline screen`: what the phone alone would find in files."""
+
+import argparse
+from collections.abc import Iterator
+from statistics import fmean
+
+import numpy as np
+
+from analysis.commands.file_batch import Progress, add_batch_arguments, open_as_asked, run_batch
+from analysis.commands.outcome import Outcome
+from analysis.findings import Findings, Kind, Quality
+from analysis.formats import Ecg
+from analysis.screen import Screen
+from analysis.weights import digest
+
+_READABLE_SHARE = 0.5
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add_batch_arguments(parser)
+
+
+def run(args: argparse.Namespace) -> int:
+    version = digest()
+    return run_batch(args, lambda file, progress: _screen(open_as_asked(file, args), progress, version))
+
+
+def _screen(ecg: Ecg, progress: Progress, version: str) -> Outcome:
+    rates_bpm: list[float] = []
+    episodes, beats, readable_s = {}, [], 0
+    for found in _findings(ecg, rates_bpm, progress):
+        episodes.update({(episode.start_s, episode.kind): episode for episode in found.episodes})
+        beats.append(found.beats)
+        readable_s += int(np.sum(found.quality == Quality.GOOD))
+    if any(kind != Kind.UNREADABLE for _, kind in episodes):
+        rhythm = "other"
+    elif rates_bpm and readable_s >= _READABLE_SHARE * ecg.duration_s:
+        rhythm = "sinus"
+    else:
+        rhythm = "unreadable"
+    summary = {"rhythm": rhythm, "heart_rate": round(fmean(rates_bpm), 1) if rates_bpm else None}
+    return Outcome(ecg, np.concatenate(beats), [episodes[key] for key in sorted(episodes)], summary, version)
+
+
+def _findings(ecg: Ecg, rates_bpm: list[float], progress: Progress) -> Iterator[Findings]:
+    """The screen lists no beats, so the mean rate is that of its display, read at even steps."""
+    screen = Screen(ecg.fs_hz)
+    step = round(ecg.fs_hz * min(60, max(5, ecg.duration_s / 30)))
+    for number, block in enumerate(ecg.blocks(step)):
+        yield screen.feed(block)
+        if screen.heart_rate_bpm:
+            rates_bpm.append(screen.heart_rate_bpm)
+        progress(number * step / ecg.sample_count)
+    yield screen.finish()
