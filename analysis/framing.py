@@ -51,7 +51,11 @@ class Framer:
         end_s = max(math.ceil(self.sample_count / self._fs_hz), self.next_s + 1)
         padding = self._index(end_s) + self._reach + 1 - self.sample_count
         self._append(np.full(padding, self._held_mv, np.float32), np.full(padding, self._status[-1]))
-        return self._cut(end_s)
+        block = self._cut(end_s)
+        # The padding is a plateau of our own making.
+        if block.quality[-1] == Quality.CLIPPED and block.extended_quality[-2] != Quality.CLIPPED:
+            block.quality[-1] = block.extended_quality[-1] = Quality.GOOD
+        return block
 
     def _index(self, second: int) -> int:
         return math.ceil(second * self._fs_hz)
