@@ -1,7 +1,10 @@
 import uuid
+from typing import ClassVar
+from zoneinfo import ZoneInfo
 
-from django.contrib.auth.models import AbstractUser
+from django.contrib.auth.base_user import AbstractBaseUser, BaseUserManager
 from django.db import models
+from django.utils import timezone
 
 from analysis.findings import Thresholds
 
@@ -13,10 +16,32 @@ class Role(models.TextChoices):
     PATIENT = "patient"
 
 
-class User(AbstractUser):
+class UserManager(BaseUserManager["User"]):
+    def get_by_natural_key(self, username: str | None) -> "User":
+        return self.get(email=User.normalize_username(username or ""))
+
+
+class User(AbstractBaseUser):
+    """A person who logs in. People are switched off, not deleted, because records name them."""
+
+    email = models.EmailField("e-mail address", unique=True)
     name = models.CharField(max_length=200)
     role = models.CharField(max_length=16, choices=Role)
     phone = models.CharField(max_length=40, blank=True)
+    is_active = models.BooleanField(default=True)
+
+    objects: ClassVar[UserManager] = UserManager()
+
+    USERNAME_FIELD = "email"
+    REQUIRED_FIELDS = ["name", "role"]
+
+    def __str__(self) -> str:
+        return f"User {self.pk}"
+
+    @classmethod
+    def normalize_username(cls, username: str) -> str:  # type: ignore[override]
+        # Phones capitalise the first letter, and no mail server in use tells the cases apart.
+        return super().normalize_username(username).strip().lower()
 
 
 class Patient(models.Model):
@@ -35,6 +60,10 @@ class Patient(models.Model):
 
     def __str__(self) -> str:
         return f"Patient {self.pk}"
+
+    @property
+    def zone(self) -> ZoneInfo:
+        return ZoneInfo(self.time_zone)
 
     @property
     def thresholds(self) -> Thresholds:
@@ -66,3 +95,22 @@ class Device(models.Model):
 
     def __str__(self) -> str:
         return f"Device {self.pk}"
+
+
+class AuditEntry(models.Model):
+    """Who saw or changed what. It holds no health data, so it can outlive the patient that it names."""
+
+    at = models.DateTimeField(default=timezone.now)
+    user = models.ForeignKey(User, models.PROTECT, null=True, blank=True, related_name="+", db_index=False)
+    patient = models.ForeignKey(
+        Patient, models.DO_NOTHING, null=True, blank=True, related_name="+", db_constraint=False
+    )
+    action = models.CharField(max_length=200)
+    is_change = models.BooleanField(default=False)
+    address = models.CharField(max_length=45, blank=True)
+
+    class Meta:
+        indexes = [models.Index(fields=["user", "at"])]
+
+    def __str__(self) -> str:
+        return f"Audit entry {self.pk}"

@@ -4,6 +4,7 @@ import uuid
 from datetime import timedelta
 
 import numpy as np
+from django.contrib.auth.hashers import make_password
 from django.test import Client
 from django.utils import timezone
 
@@ -24,10 +25,19 @@ def make_user(role, *patients, **fields):
     """A user in the care team of each of `patients`, after those who are there already."""
     email = fields.pop("email", f"{role}{next(_numbers)}@example.org")
     fields = {"name": f"Test {role.title()}", "role": role} | fields
-    user = User.objects.create_user(username=email, email=email, password=PASSWORD, **fields)
+    user = User.objects.create(email=email, password=make_password(PASSWORD), **fields)
     for patient in patients:
         CareTeamMember.objects.create(patient=patient, user=user, position=patient.team.count())
     return user
+
+
+def log_in(page, user):
+    """Log in through the form, in Chromium."""
+    page.goto("/accounts/login/")
+    page.get_by_label("E-mail address").fill(user.email)
+    page.get_by_label("Password").fill(PASSWORD)
+    page.get_by_role("button", name="Log in").click()
+    page.wait_for_url(lambda url: "/accounts/login/" not in url)
 
 
 def run_due_work():
