@@ -1,0 +1,1 @@
+"""The Holter report: its figures, and the PDF that shows them."""

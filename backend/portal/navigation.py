@@ -1,0 +1,46 @@
+"""The links that each role sees. A link grants nothing: every view checks access itself."""
+
+from typing import Any, NamedTuple
+
+from django.http import HttpRequest
+from django.urls import NoReverseMatch, reverse
+
+from backend.accounts.models import Role
+
+
+class Entry(NamedTuple):
+    label: str
+    route: str
+    roles: tuple[Role, ...]
+
+
+class Link(NamedTuple):
+    label: str
+    url: str
+    current: bool
+
+
+_CARDIOLOGIST = (Role.CARDIOLOGIST,)
+_CARERS = (Role.CARDIOLOGIST, Role.CAREGIVER, Role.PATIENT)
+
+# A role's first entry is its home page.
+MAIN = (
+    Entry("Triage", "portal:triage", _CARDIOLOGIST),
+    Entry("Alerts", "alerts:home", _CARERS),
+    Entry("People", "accounts:people", (Role.ADMINISTRATOR,)),
+    Entry("Account", "accounts:account", tuple(Role)),
+)
+# These routes take `patient_id`.
+PATIENT = (Entry("Overview", "portal:patient", _CARDIOLOGIST),)
+
+
+def links(entries: tuple[Entry, ...], request: HttpRequest, **route_arguments: Any) -> list[Link]:
+    urls = {}
+    for entry in entries:
+        if getattr(request.user, "role", None) in entry.roles:
+            try:
+                urls[entry.label] = reverse(entry.route, kwargs=route_arguments)
+            except NoReverseMatch:
+                continue
+    current = max((url for url in urls.values() if request.path.startswith(url)), key=len, default=None)
+    return [Link(label, url, url == current) for label, url in urls.items()]
