@@ -24,6 +24,7 @@ INSTALLED_APPS = [
     "django.contrib.messages",
     "django.contrib.sessions",
     "django.contrib.staticfiles",
+    "django.forms",
     "rest_framework",
     "drf_spectacular",
     "drf_spectacular_sidecar",
@@ -58,6 +59,7 @@ TEMPLATES = [
         },
     }
 ]
+FORM_RENDERER = "backend.portal.rendering.FormRenderer"
 # Served from the installed packages, so there is no collection step.
 STATIC_URL = "/static/"
 WHITENOISE_USE_FINDERS = True
