@@ -68,7 +68,9 @@ def patient_view(*roles: Role, saw: str, changed: str = "") -> Callable[[View], 
 
 
 def _accepted_a_change(request: HttpRequest, response: HttpResponseBase) -> bool:
-    form_shown_again = response.status_code == 200 and response.get("Content-Type", "").startswith("text/html")
+    form_shown_again = response.status_code == 200 and response.get("Content-Type", "").startswith(
+        "text/html"
+    )
     return request.method not in ("GET", "HEAD") and response.status_code < 400 and not form_shown_again
 
 

@@ -9,4 +9,6 @@ def team_of(patient: Patient, *roles: Role) -> list[User]:
 
 def contacts_of(patient: Patient) -> list[dict[str, str]]:
     """Whom the patient's phone offers to call."""
-    return [{"name": user.name, "phone": user.phone} for user in team_of(patient, Role.CAREGIVER) if user.phone]
+    return [
+        {"name": user.name, "phone": user.phone} for user in team_of(patient, Role.CAREGIVER) if user.phone
+    ]
