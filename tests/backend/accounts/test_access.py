@@ -77,3 +77,9 @@ def test_contacts_are_active_caregivers_with_a_number_in_order(patient):
     make_user("caregiver", patient, phone="2", is_active=False)
     make_user("caregiver", patient, make_patient(), name="A", phone="3")
     assert contacts_of(patient) == [{"name": "B", "phone": "1"}, {"name": "A", "phone": "3"}]
+
+
+def test_a_wrong_password_is_explained(client, caregiver):
+    response = client.post("/accounts/login/", {"username": caregiver.email, "password": "wrong"})
+    assert "address and password don" in response.text
+    assert "_auth_user_id" not in client.session
