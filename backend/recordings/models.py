@@ -8,6 +8,9 @@ from analysis.findings import KIND_NAMES
 from backend.accounts.models import Device, Patient
 from backend.work import Work
 
+MAX_CHUNK_S = 60
+NOT_ANALYSED = 255
+
 
 class Recording(models.Model):
     """One run of a sensor, or one imported file. Its seconds are sample index / `fs_hz`."""

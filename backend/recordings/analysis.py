@@ -1,0 +1,161 @@
+"""One step of an analysis pass: read the next chunks, run the analyser, and commit findings with its state."""
+
+from collections.abc import Sequence
+from datetime import datetime, timedelta
+
+from analysis.analyser import Analyser
+from django.db import transaction
+from django.utils import timezone
+
+from analysis.findings import Findings
+from backend.broker import Queue
+from backend.recordings import episodes, minutes, monitor, signals
+from backend.recordings.models import AnalysisPass, Chunk, Recording
+from backend.recordings.passes import queue_for
+from backend.recordings.selectors import assemble
+from backend.work import LeaseLostError
+
+# A step is short, so that other patients' work gets its turn.
+_STEP_S = {Queue.LIVE.value: 120, Queue.BULK.value: 600}
+# The analyser has reported every beat that is this far behind its input.
+_SETTLED_S = 10
+_FAILURES_BEFORE_ALERT = 3
+
+
+def advance(analysis: AnalysisPass) -> None:
+    recording = analysis.recording
+    ahead = _ahead(analysis)
+    chunks = _next_chunks(analysis, ahead[0].position if ahead else None)
+    findings, state = _analyse(analysis, chunks) if chunks else ([], bytes(analysis.state))
+    with transaction.atomic():
+        # Uploads take this lock too, so a chunk either is seen below or finds this pass idle and wakes it.
+        locked = Recording.objects.select_for_update().filter(pk=recording.pk)
+        row = locked.values_list("end_sample", "has_corrections").first()
+        if row is None:
+            raise LeaseLostError
+        recording.end_sample, recording.has_corrections = row
+        ahead = _ahead(analysis)
+        if chunks:
+            _store(analysis, chunks, findings, ahead)
+        while ahead and ahead[0].position <= analysis.position:
+            _absorb(analysis, ahead.pop(0))
+        if analysis.attempts > _FAILURES_BEFORE_ALERT:
+            signals.analysis_recovered.send(AnalysisPass, recording=recording)
+        _release(analysis, state)
+
+
+def report_failure(analysis: AnalysisPass) -> None:
+    if analysis.attempts >= _FAILURES_BEFORE_ALERT:
+        signals.analysis_failed.send(AnalysisPass, recording=analysis.recording)
+
+
+def _ahead(analysis: AnalysisPass) -> list[AnalysisPass]:
+    others = analysis.recording.passes.exclude(pk=analysis.pk).defer("state")
+    # Of two that are level, the one that has come further knows more.
+    return [
+        other
+        for other in others.filter(position__gte=analysis.position).order_by("position")
+        if other.position > analysis.position or (other.origin, -other.pk) > (analysis.origin, -analysis.pk)
+    ]
+
+
+def _next_chunks(analysis: AnalysisPass, stop_at: int | None) -> list[Chunk]:
+    recording = analysis.recording
+    following = recording.chunks.filter(start__gte=analysis.position).order_by("start")
+    if stop_at is not None:
+        following = following.filter(start__lt=stop_at)
+    chunks: list[Chunk] = []
+    position, room = analysis.position, _STEP_S[analysis.queue] * recording.fs_hz
+    for chunk in following[: _STEP_S[analysis.queue] // 10]:
+        if chunk.previous_end != position or room <= 0:
+            break
+        chunks.append(chunk)
+        position, room = chunk.end, room - (chunk.end - chunk.start)
+    return chunks
+
+
+def _analyse(analysis: AnalysisPass, chunks: list[Chunk]) -> tuple[list[Findings], bytes]:
+    recording = analysis.recording
+    if analysis.state:
+        analyser = Analyser.restore(bytes(analysis.state))
+    else:
+        analyser = Analyser(
+            recording.fs_hz,
+            leads=recording.leads,
+            carries_st=recording.carries_st,
+            monitoring=not recording.is_import,
+            start_sample=analysis.origin,
+        )
+    analyser.thresholds = recording.patient.thresholds
+    findings = []
+    for run in _unbroken_runs(chunks):
+        if lost := run[0].start - run[0].previous_end:
+            findings.append(analyser.skip(lost))
+        signal = assemble(recording, run, run[0].start, run[-1].end)
+        findings.append(analyser.feed(signal.mv, signal.lead_off))
+    if chunks[-1].last:
+        return [*findings, analyser.finish()], b""
+    return findings, analyser.save()
+
+
+def _unbroken_runs(chunks: list[Chunk]) -> list[list[Chunk]]:
+    runs: list[list[Chunk]] = []
+    for chunk in chunks:
+        if not runs or chunk.start != chunk.previous_end:
+            runs.append([])
+        runs[-1].append(chunk)
+    return runs
+
+
+def _store(
+    analysis: AnalysisPass, chunks: list[Chunk], findings: list[Findings], ahead: Sequence[AnalysisPass]
+) -> None:
+    recording, newest = analysis.recording, chunks[-1]
+    position_s = newest.end / recording.fs_hz
+
+    def time_at(seconds: float) -> datetime:
+        anchor = next((c for c in reversed(chunks) if c.start <= seconds * recording.fs_hz), chunks[0])
+        return anchor.started_at + timedelta(seconds=seconds - anchor.start / recording.fs_hz)
+
+    settled_s = [position_s if newest.last else position_s - _SETTLED_S]
+    settled_s += [found.beats["time_s"][-1] for found in findings if len(found.beats)]
+    until_ms = max(analysis.beats_until_ms, round(max(settled_s) * 1000))
+    rows = minutes.store(recording, findings, (analysis.beats_until_ms, until_ms), time_at)
+    analysis.position, analysis.beats_until_ms = newest.end, until_ms
+    changed = episodes.store(analysis, (e for found in findings for e in found.episodes), ahead, time_at)
+    if analysis.quiet:
+        return
+    monitor.note_analysis(recording, findings, rows, position_s, newest.captured_at)
+    if changed:
+        signals.episodes_changed.send(
+            AnalysisPass,
+            recording=recording,
+            episodes=changed,
+            position_s=position_s,
+            captured_at=newest.captured_at,
+        )
+
+
+def _absorb(analysis: AnalysisPass, overtaken: AnalysisPass) -> None:
+    episodes.drop_overtaken(analysis, overtaken)
+    analysis.quiet = analysis.quiet and overtaken.quiet
+    overtaken.delete()
+
+
+def _release(analysis: AnalysisPass, state: bytes) -> None:
+    recording = analysis.recording
+    waiting_since = None
+    if analysis.position < recording.end_sample:
+        following = recording.chunks.filter(start__gte=analysis.position).order_by("start")
+        previous_end, captured_at = following.values_list("previous_end", "captured_at")[0]
+        waiting_since = captured_at if previous_end == analysis.position else None
+    analysis.release(
+        timezone.now() if waiting_since else None,
+        queue=queue_for(recording, waiting_since) if waiting_since else analysis.queue,
+        waiting_since=waiting_since,
+        attempts=0,
+        state=state,
+        position=analysis.position,
+        beats_until_ms=analysis.beats_until_ms,
+        quiet=analysis.quiet,
+    )

@@ -1,0 +1,89 @@
+"""Writing the analyser's episodes as rows, so that a later pass replaces an earlier one's but keeps reviews."""
+
+import math
+from collections.abc import Callable, Iterable, Sequence
+from datetime import datetime
+from typing import Any
+
+from analysis.analyser import model_version
+from django.db.models import Q, QuerySet
+
+from analysis import findings
+from backend.recordings.models import AnalysisPass, Episode
+from backend.recordings.selectors import time_at as anchored_time_at
+
+_MEASURED = ("end_s", "ended_at", "ongoing", "rate_bpm", "confidence", "evidence")
+
+
+def store(
+    analysis: AnalysisPass,
+    found: Iterable[findings.Episode],
+    ahead: Sequence[AnalysisPass],
+    time_at: Callable[[float], datetime],
+) -> list[Episode]:
+    latest = {(str(episode.kind), episode.start_s): episode for episode in found}
+    if not latest:
+        return []
+    recording = analysis.recording
+    own = recording.episodes.filter(found_by=analysis, start_s__in={start_s for _, start_s in latest})
+    known = {(row.found_kind, row.start_s): row for row in own}
+    rows = []
+    for key, episode in latest.items():
+        row = known.get(key) or _new_row(analysis, episode, ahead)
+        row.end_s, row.ended_at, row.ongoing = episode.end_s, time_at(episode.end_s), episode.ongoing
+        row.rate_bpm, row.confidence = _finite(episode.rate_bpm), episode.confidence
+        row.evidence = {name: _finite(value) for name, value in episode.evidence.items()}
+        row.save(update_fields=_MEASURED if key in known else None)
+        rows.append(row)
+    return rows
+
+
+def _finite(value: Any) -> Any:
+    """JSON in a database has no NaN, and knows no numpy scalars."""
+    value = value.item() if hasattr(value, "item") else value
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def _superseded(analysis: AnalysisPass, ahead: Sequence[AnalysisPass]) -> QuerySet[Episode]:
+    return analysis.recording.episodes.filter(Q(found_by=None) | Q(found_by__in=ahead))
+
+
+def _new_row(analysis: AnalysisPass, episode: findings.Episode, ahead: Sequence[AnalysisPass]) -> Episode:
+    recording = analysis.recording
+    row = Episode(recording=recording, patient_id=recording.patient_id, kind=episode.kind)
+    if ahead:
+        # Taking a row over keeps its review and the links to it. An ongoing one is still being written.
+        ended = _superseded(analysis, ahead).filter(found_kind=episode.kind, ongoing=False)
+        overlapping = ended.filter(start_s__lte=episode.end_s, end_s__gte=episode.start_s)
+        row = overlapping.order_by("-verdict", "start_s").first() or row
+    row.found_by, row.found_kind, row.model_version = analysis, episode.kind, model_version()
+    row.start_s, row.raised_s = episode.start_s, episode.raised_s
+    row.started_at = anchored_time_at(recording, episode.start_s)
+    return row
+
+
+def drop_overtaken(analysis: AnalysisPass, overtaken: AnalysisPass) -> None:
+    """`analysis` has covered all that `overtaken` did. What it did not find again goes, unless reviewed."""
+    recording = analysis.recording
+    twins = recording.episodes.filter(found_by=analysis, verdict="")
+    old = _superseded(analysis, [overtaken]).filter(
+        end_s__gte=analysis.origin / recording.fs_hz, start_s__lte=analysis.position / recording.fs_hz
+    )
+    for reviewed in old.exclude(verdict=""):
+        overlapping = twins.filter(start_s__lte=reviewed.end_s, end_s__gte=reviewed.start_s)
+        if twin := overlapping.filter(kind__in=(reviewed.kind, reviewed.found_kind)).first():
+            _hand_over_review(reviewed, twin)
+    old.filter(verdict="").delete()
+    old.update(ongoing=False)
+
+
+def _hand_over_review(reviewed: Episode, twin: Episode) -> None:
+    if not reviewed.found_kind:
+        if not twin.ongoing:
+            twin.delete()  # A person has marked this one already, with limits of their own.
+        return
+    twin.kind, twin.verdict = reviewed.kind, reviewed.verdict
+    twin.reviewed_by_id, twin.reviewed_at = reviewed.reviewed_by_id, reviewed.reviewed_at
+    twin.save()
+    reviewed.reviews.update(episode=twin)
+    reviewed.delete()

@@ -1,0 +1,136 @@
+"""Reading recordings. Every read goes by an index, so its cost does not grow with the recording."""
+
+import math
+from dataclasses import dataclass
+from datetime import datetime, timedelta
+
+import numpy as np
+from django.db.models import Min, QuerySet
+from numpy.typing import NDArray
+
+from analysis import sample_codec
+from analysis.findings import Beats, blank_beats
+from backend.accounts.models import Patient
+from backend.recordings import beat_codec
+from backend.recordings.models import MAX_CHUNK_S, NOT_ANALYSED, Chunk, Episode, Recording
+
+# A correction belongs to the nearest beat within this distance: re-analysis moves a mark a little.
+SAME_BEAT_S = 0.1
+
+
+@dataclass(frozen=True)
+class Signal:
+    """A stretch of a recording. `codes` is (samples, leads), and means nothing where `missing` is set."""
+
+    start_sample: int
+    fs_hz: float
+    uv_per_code: float
+    codes: NDArray[np.int32]
+    missing: NDArray[np.bool_]
+    lead_off: NDArray[np.bool_]
+
+    @property
+    def mv(self) -> NDArray[np.float64]:
+        return np.where(self.missing[:, None], np.nan, self.codes * (self.uv_per_code / 1000))
+
+
+def assemble(recording: Recording, chunks: list[Chunk], start_sample: int, end_sample: int) -> Signal:
+    count = max(end_sample - start_sample, 0)
+    codes = np.zeros((count, len(recording.leads)), np.int32)
+    missing, lead_off = np.ones(count, bool), np.zeros(count, bool)
+    for chunk in chunks:
+        shift = chunk.start - start_sample
+        first, end = max(shift, 0), min(chunk.end - start_sample, count)
+        codes[first:end] = sample_codec.decode(bytes(chunk.samples))[first - shift : end - shift]
+        missing[first:end] = False
+        for off_from, off_to in chunk.lead_off:
+            lead_off[max(shift + off_from, 0) : max(shift + off_to, 0)] = True
+    return Signal(start_sample, recording.fs_hz, recording.uv_per_code, codes, missing, lead_off)
+
+
+def chunks_between(recording: Recording, start_sample: int, end_sample: int) -> QuerySet[Chunk]:
+    earliest = start_sample - math.ceil(MAX_CHUNK_S * recording.fs_hz)
+    return recording.chunks.filter(start__gte=earliest, start__lt=end_sample, end__gt=start_sample)
+
+
+def read_signal(recording: Recording, start_sample: int, end_sample: int) -> Signal:
+    """Exactly the samples asked for; those outside the recording are missing."""
+    chunks = list(chunks_between(recording, start_sample, end_sample)) if start_sample < end_sample else []
+    return assemble(recording, chunks, start_sample, end_sample)
+
+
+def read_beats(recording: Recording, start_s: float, end_s: float, corrected: bool = True) -> Beats:
+    from_s, to_s = start_s - 1, end_s + 1  # A correction near the edge may belong to a beat beyond it.
+    minutes = recording.minutes.filter(index__range=(from_s // 60, to_s // 60)).order_by("index")
+    beats = beat_codec.unpack(minutes.values_list("index", "beats"))
+    if corrected and recording.has_corrections:
+        for label, times_ms in (
+            recording.corrections.filter(last_s__gte=from_s, first_s__lte=to_s)
+            .order_by("pk")
+            .values_list("label", "times_ms")
+        ):
+            times_s = np.frombuffer(times_ms, "<i8") / 1000
+            beats = _corrected(beats, times_s[(from_s <= times_s) & (times_s <= to_s)], label)
+    return beats[(start_s <= beats["time_s"]) & (beats["time_s"] < end_s)]
+
+
+def _corrected(beats: Beats, times_s: NDArray[np.float64], label: str) -> Beats:
+    fenced_s = np.concatenate([[-np.inf], beats["time_s"], [np.inf]])
+    after = np.searchsorted(fenced_s, times_s)
+    nearest = after - (times_s - fenced_s[after - 1] <= fenced_s[after] - times_s)
+    found = np.abs(fenced_s[nearest] - times_s) <= SAME_BEAT_S
+    chosen = nearest[found] - 1
+    if not label:
+        return np.delete(beats, chosen)
+    added = blank_beats(int((~found).sum()))
+    added["time_s"] = times_s[~found]
+    chosen = np.concatenate([chosen, len(beats) + np.arange(len(added))])
+    beats = np.concatenate([beats, added])
+    beats["label"][chosen], beats["confidence"][chosen], beats["doubtful"][chosen] = label, 1, False
+    beats["bundle_branch_block"][chosen] &= label == "N"
+    return beats[np.argsort(beats["time_s"], kind="stable")]
+
+
+def read_quality(recording: Recording, start_s: float, end_s: float) -> NDArray[np.uint8]:
+    """A `Quality`, or `NOT_ANALYSED`, for each second from floor(start_s) to ceil(end_s)."""
+    first_s, last_s = math.floor(start_s), math.ceil(end_s)
+    first, last = first_s // 60, last_s // 60
+    quality = np.full((max(last - first + 1, 0), 60), NOT_ANALYSED, np.uint8)
+    for index, seconds in recording.minutes.filter(index__range=(first, last)).values_list(
+        "index", "quality"
+    ):
+        quality[index - first] = np.frombuffer(seconds, np.uint8)
+    return quality.ravel()[first_s - first * 60 : last_s - first * 60]
+
+
+def episodes_between(recording: Recording, start_s: float, end_s: float) -> QuerySet[Episode]:
+    """Rejected ones too."""
+    return recording.episodes.filter(start_s__lte=end_s, end_s__gte=start_s).order_by("start_s", "kind")
+
+
+def time_at(recording: Recording, seconds: float) -> datetime:
+    """The phone's time at a place in a recording. Each chunk anchors the sensor's drifting clock anew."""
+    before = recording.chunks.filter(start__lte=math.floor(seconds * recording.fs_hz)).order_by("-start")
+    start, started_at = before.values_list("start", "started_at").first() or (0, recording.started_at)
+    return started_at + timedelta(seconds=seconds - start / recording.fs_hz)
+
+
+def seconds_at(recording: Recording, when: datetime) -> float:
+    before = recording.chunks.filter(started_at__lte=when).order_by("-started_at")
+    start, started_at = before.values_list("start", "started_at").first() or (0, recording.started_at)
+    return start / recording.fs_hz + (when - started_at).total_seconds()
+
+
+def recordings_between(patient: Patient, start: datetime, end: datetime) -> QuerySet[Recording]:
+    return patient.recordings.filter(started_at__lte=end, ended_at__gte=start).order_by("started_at")
+
+
+def locate(patient: Patient, when: datetime) -> tuple[Recording, float] | None:
+    recording = recordings_between(patient, when, when).last()
+    return (recording, seconds_at(recording, when)) if recording else None
+
+
+def analysed_until_s(recording: Recording) -> float:
+    """Where the first analysis that still has work to do has got to, or else the recording's end."""
+    position = recording.passes.exclude(due_at=None).aggregate(least=Min("position"))["least"]
+    return recording.duration_s if position is None else float(position / recording.fs_hz)
