@@ -1,0 +1,198 @@
+"""The gateway's side of docs/api.md. Every way in which a request can fail becomes an `ApiError`."""
+
+import asyncio
+import base64
+import ipaddress
+import json
+import math
+import ssl
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, fields
+from enum import StrEnum
+from functools import cache
+from typing import Any
+
+import httpx
+
+from analysis.findings import Thresholds
+from gateway.clock import Clock, iso
+from gateway.outbox import Chunk, Event
+
+_MAX_REPLY_BYTES = 1 << 20
+_MAX_RETRY_AFTER_S = 300.0
+_REQUEST_S = 90.0
+
+
+class Failure(StrEnum):
+    ADDRESS = "address"
+    """Not a usable server address."""
+    INSECURE = "insecure"
+    UNREACHABLE = "unreachable"
+    CERTIFICATE = "certificate"
+    IMPOSTOR = "impostor"
+    """Something answered that is not our server: a Wi-Fi log-in page, most often."""
+    BUSY = "busy"
+    UNAUTHORIZED = "unauthorized"
+    REFUSED = "refused"
+    TOO_LARGE = "too_large"
+
+
+class ApiError(Exception):
+    def __init__(self, failure: Failure, message: str, retry_after_s: float = 0.0) -> None:
+        super().__init__(message)
+        self.failure, self.retry_after_s = failure, retry_after_s
+
+
+@dataclass(frozen=True)
+class Instructions:
+    live_mode: bool = False
+    thresholds: Thresholds = field(default_factory=Thresholds)
+    emergency_phone: str = "112"
+    contacts: tuple[tuple[str, str], ...] = ()
+    """Name and phone number."""
+    warnings: Mapping[str, tuple[bool, str]] = field(default_factory=dict)
+    """By id: whether a caregiver has been told, and who has answered."""
+
+    @classmethod
+    def parse(cls, reply: Any) -> "Instructions":
+        try:
+            given = reply.get("thresholds") or {}
+            limits = {limit.name: float(given[limit.name]) for limit in fields(Thresholds) if limit.name in given}
+            if not all(0 < value < math.inf for value in limits.values()):
+                raise ValueError("a threshold is not a positive number")
+            return cls(
+                bool(reply.get("live_mode")),
+                Thresholds(**limits),
+                str(reply.get("emergency_phone") or cls.emergency_phone),
+                tuple((str(one["name"]), str(one["phone"])) for one in reply.get("contacts", ()) if one["phone"]),
+                {
+                    str(one["id"]): (bool(one["notified"]), str(one["acknowledged_by"] or ""))
+                    for one in reply.get("warnings", ())
+                },
+            )
+        except (AttributeError, KeyError, TypeError, ValueError) as error:
+            raise ApiError(Failure.IMPOSTOR, f"the server's instructions make no sense ({error})") from error
+
+
+def server_url(text: str, *, allow_http: bool = False) -> str:
+    """The address as typed, made whole and checked. With no scheme it is HTTPS."""
+    text = text.strip()
+    try:
+        url = httpx.URL(text if "://" in text else f"https://{text}")
+        usable = url.scheme in ("http", "https") and url.host and "%" not in url.host and (url.port or 0) < 65536
+    except (httpx.InvalidURL, UnicodeError):
+        usable = False
+    if not usable or url.userinfo or url.query or url.fragment:
+        raise ApiError(Failure.ADDRESS, "the server's address should look like https://heart.example.org")
+    if url.scheme == "http" and not allow_http and not _is_loopback(url.host):
+        raise ApiError(Failure.INSECURE, f"plain HTTP would show the ECG to the network: use https://{url.host}")
+    return str(url).rstrip("/")
+
+
+def _is_loopback(host: str) -> bool:
+    try:
+        return ipaddress.ip_address(host).is_loopback
+    except ValueError:
+        return host == "localhost"
+
+
+@cache
+def _trusted() -> ssl.SSLContext:
+    return httpx.create_ssl_context()
+
+
+class Api:
+    def __init__(self, server: str, token: str, clock: Clock) -> None:
+        self._clock = clock
+        url = httpx.URL(server)
+        self._http = httpx.AsyncClient(
+            base_url=f"{server}/api/v1/",
+            headers={"Accept": "application/json"} | ({"Authorization": f"Bearer {token}"} if token else {}),
+            timeout=httpx.Timeout(30, connect=10),
+            # Loading the authorities takes a while; over plain HTTP, a context that trusts nobody will do.
+            verify=_trusted() if url.scheme == "https" else ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT),
+            trust_env=not _is_loopback(url.host),
+        )
+
+    async def close(self) -> None:
+        await self._http.aclose()
+
+    async def upload(
+        self, recording: Mapping[str, Any], chunks: Sequence[Chunk], status: Mapping[str, Any]
+    ) -> tuple[list[Chunk], Any]:
+        """The chunks that the server has stored, and its instructions."""
+        entries = [
+            {
+                "start": chunk.start,
+                "previous_end": chunk.previous_end,
+                "started_at": iso(chunk.started_at),
+                "samples": base64.b64encode(chunk.samples).decode(),
+                "lead_off": json.loads(chunk.lead_off),
+                "last": bool(chunk.last),
+            }
+            for chunk in chunks
+        ]
+        reply = await self._post("uploads/", {"recording": recording, "chunks": entries, "status": status})
+        starts = reply.get("stored")
+        stored = [chunk for chunk in chunks if isinstance(starts, list) and chunk.start in starts]
+        if not stored:
+            raise _impostor()
+        return stored, reply.get("instructions")
+
+    async def send_event(self, event: Event) -> Any:
+        body = {"id": event.id, "type": event.type, "at": iso(event.at), **event.fields}
+        reply = await self._post("events/", body)
+        if reply.get("stored") != event.id:
+            raise _impostor()
+        return reply.get("instructions")
+
+    async def send_status(self, status: Mapping[str, Any]) -> Any:
+        reply = await self._post("status/", {"status": status})
+        if "instructions" not in reply:
+            raise _impostor()
+        return reply["instructions"]
+
+    async def _post(self, route: str, body: Mapping[str, Any]) -> dict[str, Any]:
+        content = bytearray()
+        try:
+            async with (
+                asyncio.timeout(_REQUEST_S),
+                self._http.stream("POST", route, json={"sent_at": iso(self._clock.now()), **body}) as response,
+            ):
+                async for part in response.aiter_bytes():
+                    content += part
+                    if len(content) > _MAX_REPLY_BYTES:
+                        raise _impostor()
+        except (httpx.HTTPError, OSError) as error:
+            if "CERTIFICATE_VERIFY_FAILED" in str(error):
+                raise ApiError(Failure.CERTIFICATE, "the server's certificate cannot be trusted") from error
+            raise ApiError(Failure.UNREACHABLE, "the server cannot be reached") from error
+        try:
+            reply = json.loads(content)
+        except (ValueError, RecursionError):
+            reply = None
+        if response.is_success and isinstance(reply, dict):
+            return reply
+        raise _error(response, reply)
+
+
+def _impostor() -> ApiError:
+    return ApiError(Failure.IMPOSTOR, "something other than the server answered, perhaps a Wi-Fi log-in page")
+
+
+def _error(response: httpx.Response, reply: Any) -> ApiError:
+    status = response.status_code
+    error = reply.get("error") if isinstance(reply, dict) else None
+    # Only our server's own word can refuse data or end a pairing. A proxy's page cannot.
+    message = str(error.get("message", ""))[:300] if isinstance(error, dict) else ""
+    if status == 413:
+        return ApiError(Failure.TOO_LARGE, message or "the request is too large")
+    if status == 429 or (status >= 500 and status != 511):
+        wait = response.headers.get("Retry-After", "")
+        wait_s = min(float(wait), _MAX_RETRY_AFTER_S) if wait.isdecimal() else 0.0
+        return ApiError(Failure.BUSY, f"the server is busy or down (HTTP {status})", wait_s)
+    if message and status in (401, 403):
+        return ApiError(Failure.UNAUTHORIZED, "the server does not accept this device's token: pair it again")
+    if message and status in (400, 409, 415):
+        return ApiError(Failure.REFUSED, message)
+    return _impostor()

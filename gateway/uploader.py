@@ -1,0 +1,154 @@
+"""Empties the outbox in two lanes, so that an event or live signal never waits behind the backlog."""
+
+import asyncio
+import logging
+import math
+from collections.abc import Awaitable, Callable, Mapping
+from dataclasses import replace
+from typing import Any
+
+from gateway.api import Api, ApiError, Failure
+from gateway.backoff import Backoff
+from gateway.clock import Clock
+from gateway.doorbell import Doorbell
+from gateway.outbox import Chunk, Outbox, Stage
+
+log = logging.getLogger(__name__)
+
+LIVE_S = 60.0
+_BATCH = 60
+_HEARTBEAT_S = 20.0
+_EAGER_HEARTBEAT_S = 2.0
+_LONGEST_WAIT_S = 30.0
+
+
+class Uploader:
+    def __init__(
+        self,
+        outbox: Outbox,
+        clock: Clock,
+        status: Callable[[], Mapping[str, Any]],
+        on_instructions: Callable[[Any], None],
+    ) -> None:
+        self._outbox, self._clock = outbox, clock
+        self._status, self._on_instructions = status, on_instructions
+        self._live_bell, self._backlog_bell, self._urgent_bell = Doorbell(), Doorbell(), Doorbell()
+        self._batch = _BATCH
+        self._live_is_clear = False
+        self.error: ApiError | None = None
+        """Why the last request failed, or None if it did not."""
+        self.reached_at: float | None = None
+        self.eager = False
+        """Ask for news often: a patient is waiting to hear that someone has been told."""
+
+    def wake(self, *, urgent: bool = False) -> None:
+        """There is something to send. If it is urgent, a wait after a failure is cut short."""
+        self._live_bell.ring()
+        if urgent:
+            self._urgent_bell.ring()
+
+    @property
+    def drained(self) -> bool:
+        return not self._outbox.backlog_s and not self._outbox.waiting_events()
+
+    async def run(self, api: Api) -> None:
+        self.error, self._live_is_clear = None, False
+        try:
+            async with asyncio.TaskGroup() as lanes:
+                lanes.create_task(self._live_lane(api))
+                lanes.create_task(self._backlog_lane(api))
+        finally:
+            await api.close()
+
+    async def _live_lane(self, api: Api) -> None:
+        backoff = Backoff(0.5, _LONGEST_WAIT_S)
+        while True:
+            self._live_is_clear = False
+            try:
+                await self._send_live(api)
+            except ApiError as error:
+                self._failed(error)
+                await asyncio.sleep(error.retry_after_s)
+                await self._urgent_bell.wait(min(backoff.next_s(), 5 if self.eager else math.inf))
+                continue
+            backoff.reset()
+            self._live_is_clear = True
+            self._backlog_bell.ring()
+            await self._live_bell.wait(_EAGER_HEARTBEAT_S if self.eager else _HEARTBEAT_S)
+
+    async def _send_live(self, api: Api) -> None:
+        """Send until nothing live is left, or else just say that we are alive."""
+        sent = False
+        while True:
+            # One event a round, so that a pile of old ones does not hold the signal up.
+            events = self._outbox.waiting_events()[:1]
+            for event in events:
+                try:
+                    await self._exchange(api.send_event(event))
+                    self._outbox.put_event(replace(event, state=Stage.SENT))
+                except ApiError as error:
+                    if error.failure not in (Failure.REFUSED, Failure.TOO_LARGE):
+                        raise
+                    log.warning("The server refused an event, which is kept: %s", error)
+                    self._outbox.put_event(replace(event, state=Stage.REFUSED, refusal=str(error)))
+            since = self._clock.now() - LIVE_S
+            chunks = self._outbox.waiting_chunks(since=since, before=math.inf, limit=self._batch)
+            if chunks:
+                await self._upload(api, chunks)
+            if not (events or chunks):
+                break
+            sent = True
+        if not sent:
+            await self._exchange(api.send_status(self._status()))
+
+    async def _backlog_lane(self, api: Api) -> None:
+        backoff = Backoff(0.5, _LONGEST_WAIT_S)
+        while True:
+            before = self._clock.now() - LIVE_S
+            chunks = self._outbox.waiting_chunks(since=-math.inf, before=before, limit=self._batch)
+            if not (chunks and self._live_is_clear):
+                await self._backlog_bell.wait()
+                continue
+            try:
+                await self._upload(api, chunks)
+                backoff.reset()
+            except ApiError as error:
+                self._failed(error)
+                # On a weak connection, a smaller request may get through where a large one times out.
+                self._batch = max(1, self._batch // 2)
+                await asyncio.sleep(max(error.retry_after_s, backoff.next_s()))
+
+    async def _upload(self, api: Api, chunks: list[Chunk]) -> None:
+        """A refused batch is halved until the chunk at fault stands alone."""
+        try:
+            description = self._outbox.description(chunks[0].recording)
+            left_s = max(0.0, self._outbox.backlog_s - sum(chunk.duration_s for chunk in chunks))
+            status = {**self._status(), "backlog_s": round(left_s)}
+            stored, instructions = await api.upload(description, chunks, status)
+        except ApiError as error:
+            if error.failure not in (Failure.REFUSED, Failure.TOO_LARGE):
+                raise
+            if len(chunks) > 1:
+                self._batch = len(chunks) // 2
+                return
+            if str(error) != self._outbox.refusal:
+                log.warning("The server refused some signal, which is kept: %s", error)
+            self._outbox.refuse(chunks[0], str(error))
+            return
+        self._outbox.acknowledge(stored)
+        self._batch = min(_BATCH, self._batch + max(1, self._batch // 4))
+        self._reached(instructions)
+
+    async def _exchange(self, request: Awaitable[Any]) -> None:
+        self._reached(await request)
+
+    def _reached(self, instructions: Any) -> None:
+        if self.error:
+            log.info("The server is answering again.")
+        self.error, self.reached_at = None, self._clock.now()
+        self._on_instructions(instructions)
+
+    def _failed(self, error: ApiError) -> None:
+        if not self.error or self.error.failure != error.failure:
+            log.warning("Not uploading: %s. Everything is kept.", error)
+        self.error = error
