@@ -57,14 +57,18 @@ class Instructions:
     def parse(cls, reply: Any) -> "Instructions":
         try:
             given = reply.get("thresholds") or {}
-            limits = {limit.name: float(given[limit.name]) for limit in fields(Thresholds) if limit.name in given}
+            limits = {
+                limit.name: float(given[limit.name]) for limit in fields(Thresholds) if limit.name in given
+            }
             if not all(0 < value < math.inf for value in limits.values()):
                 raise ValueError("a threshold is not a positive number")
             return cls(
                 bool(reply.get("live_mode")),
                 Thresholds(**limits),
                 str(reply.get("emergency_phone") or cls.emergency_phone),
-                tuple((str(one["name"]), str(one["phone"])) for one in reply.get("contacts", ()) if one["phone"]),
+                tuple(
+                    (str(one["name"]), str(one["phone"])) for one in reply.get("contacts", ()) if one["phone"]
+                ),
                 {
                     str(one["id"]): (bool(one["notified"]), str(one["acknowledged_by"] or ""))
                     for one in reply.get("warnings", ())
@@ -79,13 +83,17 @@ def server_url(text: str, *, allow_http: bool = False) -> str:
     text = text.strip()
     try:
         url = httpx.URL(text if "://" in text else f"https://{text}")
-        usable = url.scheme in ("http", "https") and url.host and "%" not in url.host and (url.port or 0) < 65536
+        usable = (
+            url.scheme in ("http", "https") and url.host and "%" not in url.host and (url.port or 0) < 65536
+        )
     except (httpx.InvalidURL, UnicodeError):
         usable = False
     if not usable or url.userinfo or url.query or url.fragment:
         raise ApiError(Failure.ADDRESS, "the server's address should look like https://heart.example.org")
     if url.scheme == "http" and not allow_http and not _is_loopback(url.host):
-        raise ApiError(Failure.INSECURE, f"plain HTTP would show the ECG to the network: use https://{url.host}")
+        raise ApiError(
+            Failure.INSECURE, f"plain HTTP would show the ECG to the network: use https://{url.host}"
+        )
     return str(url).rstrip("/")
 
 
@@ -157,7 +165,9 @@ class Api:
         try:
             async with (
                 asyncio.timeout(_REQUEST_S),
-                self._http.stream("POST", route, json={"sent_at": iso(self._clock.now()), **body}) as response,
+                self._http.stream(
+                    "POST", route, json={"sent_at": iso(self._clock.now()), **body}
+                ) as response,
             ):
                 async for part in response.aiter_bytes():
                     content += part

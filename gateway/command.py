@@ -18,11 +18,15 @@ from gateway.database import StorageError
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--server", required=True, metavar="URL", help="the token comes in HOLTERLINE_TOKEN")
-    parser.add_argument("--data-dir", required=True, type=Path, metavar="DIR", help="where the outbox is kept")
+    parser.add_argument(
+        "--data-dir", required=True, type=Path, metavar="DIR", help="where the outbox is kept"
+    )
     source = parser.add_mutually_exclusive_group(required=True)
     source.add_argument("--simulate", metavar="SCRIPT", help="a virtual wearable plays this: sinus:20,vf:15")
     source.add_argument("--replay", type=Path, metavar="FILE", help="a virtual wearable plays this file")
-    parser.add_argument("--lead", action="append", default=[], metavar="NAME", help="give it twice for two leads")
+    parser.add_argument(
+        "--lead", action="append", default=[], metavar="NAME", help="give it twice for two leads"
+    )
     parser.add_argument("--speed", type=float, default=1.0, metavar="N", help="times real time")
     parser.add_argument("--once", action="store_true", help="play to the end, upload everything, and exit")
 
@@ -66,7 +70,9 @@ async def _run(args: argparse.Namespace) -> int:
         place = gateway.recorder.place
         await _until(lambda: virtual.finished and (at := place()) and at.next_index >= virtual.samples_sent)
         gateway.recorder.end()
-        await _until(lambda: uploader.drained or (uploader.error and uploader.error.failure == Failure.UNAUTHORIZED))
+        await _until(
+            lambda: uploader.drained or (uploader.error and uploader.error.failure == Failure.UNAUTHORIZED)
+        )
         if args.once:
             stop.set()
 

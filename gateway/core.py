@@ -60,7 +60,12 @@ class Gateway:
 
     def _warn(self, onset: Onset) -> None:
         log.warning("Local warning: %s.", KIND_NAMES[onset.kind].lower())
-        fields = {"recording": onset.recording, "sample": onset.sample, "kind": onset.kind, "rule": onset.rule}
+        fields = {
+            "recording": onset.recording,
+            "sample": onset.sample,
+            "kind": onset.kind,
+            "rule": onset.rule,
+        }
         self.outbox.put_event(Event(str(uuid.uuid4()), onset.at, "warning", fields))
         self.recorder.flush()
         self.uploader.wake(urgent=True)

@@ -52,9 +52,7 @@ def _prepare(database: sqlite3.Connection, path: Path) -> None:
         database.execute("PRAGMA locking_mode = EXCLUSIVE")
         (version,) = database.execute("PRAGMA user_version").fetchone()
         if version > len(_MIGRATIONS):
-            raise StorageError(
-                f"{path} has format {version}, and this release reads up to {len(_MIGRATIONS)}: upgrade Holterline"
-            )
+            raise StorageError(f"{path} has format {version}, from a later release: upgrade Holterline")
         if not version:
             # Gives the space back once a long backlog has been sent.
             database.execute("PRAGMA auto_vacuum = FULL")

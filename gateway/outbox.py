@@ -59,7 +59,9 @@ class Event:
 class Outbox:
     def __init__(self, data_dir: Path) -> None:
         self._database = open_database(data_dir)
-        self._notes = {name: json.loads(value) for name, value in self._database.execute("SELECT * FROM notes")}
+        self._notes = {
+            name: json.loads(value) for name, value in self._database.execute("SELECT * FROM notes")
+        }
         self._held_notes: set[str] = set()
         self._held_recordings: dict[str, tuple[str, str]] = {}
         self._held_chunks: dict[tuple[str, int], Chunk] = {}
@@ -167,7 +169,9 @@ class Outbox:
         try:
             with self._database as database:
                 for table in ("chunks", "events"):
-                    database.execute(f"UPDATE {table} SET state = 'waiting', refusal = '' WHERE state = 'refused'")
+                    database.execute(
+                        f"UPDATE {table} SET state = 'waiting', refusal = '' WHERE state = 'refused'"
+                    )
                 database.execute("DELETE FROM events WHERE state = 'sent' AND at < ?", (now - _HISTORY_S,))
         except sqlite3.OperationalError as error:
             self._set_problem(str(error))
@@ -175,14 +179,22 @@ class Outbox:
 
     def commit(self, *, through_power_cut: bool = True) -> None:
         """Write all that is held, in one transaction. Either way it survives the end of this process."""
-        held = (self._held_notes, self._held_recordings, self._held_chunks, self._held_events, self._acknowledged)
+        held = (
+            self._held_notes,
+            self._held_recordings,
+            self._held_chunks,
+            self._held_events,
+            self._acknowledged,
+        )
         if not any(held):
             return
         try:
             self._database.execute(f"PRAGMA synchronous = {'FULL' if through_power_cut else 'NORMAL'}")
             # Deletions go first and alone, because they make the room that the rest may need.
             with self._database as database:
-                database.executemany("DELETE FROM chunks WHERE recording = ? AND start = ?", self._acknowledged)
+                database.executemany(
+                    "DELETE FROM chunks WHERE recording = ? AND start = ?", self._acknowledged
+                )
             self._acknowledged.clear()
             with self._database:
                 self._write_held()

@@ -83,7 +83,9 @@ class Watch:
             if self._screen.thresholds != self.thresholds:
                 self._screen.thresholds = self.thresholds
             signal_mv = np.concatenate([part.signal_mv for part in pending])
-            lead_off = np.repeat([part.lead_off for part in pending], [len(part.signal_mv) for part in pending])
+            lead_off = np.repeat(
+                [part.lead_off for part in pending], [len(part.signal_mv) for part in pending]
+            )
             self._report(self._screen.feed(signal_mv, lead_off))
             self.failed = False
 
@@ -100,4 +102,6 @@ class Watch:
                 self._warned_s[kind] = episode.start_s
                 sample = self._first_index + max(0, round(episode.start_s * latest.fs_hz))
                 at = latest.at + (sample - latest.index) / latest.fs_hz
-                self._on_onset(Onset(kind, str(episode.evidence.get("rule", "")), latest.recording, sample, at))
+                self._on_onset(
+                    Onset(kind, str(episode.evidence.get("rule", "")), latest.recording, sample, at)
+                )

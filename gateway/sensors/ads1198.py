@@ -69,14 +69,18 @@ class Ads1198Driver(Driver):
         ):
             self._first_counter, self._next_index = int(first_counter), place.next_index
         else:
-            await self._command(START_LAYOUT.pack(OP_START, secrets.randbits(32) or 1, fs_hz, _GAIN, len(leads)))
+            await self._command(
+                START_LAYOUT.pack(OP_START, secrets.randbits(32) or 1, fs_hz, _GAIN, len(leads))
+            )
             state = await self._state()
             self._first_counter, self._next_index = state.oldest_counter, 0
         sampling_index = self._index_of(state.next_counter)
         self._next_index = max(
             self._next_index, self._index_of(state.oldest_counter), sampling_index - _CATCH_UP_S * fs_hz
         )
-        await self._command(SEND_LAYOUT.pack(OP_SEND, (self._first_counter + self._next_index) % COUNTER_SPAN))
+        await self._command(
+            SEND_LAYOUT.pack(OP_SEND, (self._first_counter + self._next_index) % COUNTER_SPAN)
+        )
         return Run(self.sensor, fs_hz, scale, leads, f"{state.run_id}:{self._first_counter}"), sampling_index
 
     def parse(self, data: bytes) -> Packet | None:
@@ -110,7 +114,9 @@ class Ads1198Driver(Driver):
         if not reference_mv:
             raise SensorError("the wearable gives no reference voltage")
         if channels < len(self._wearable.leads):
-            raise SensorError(f"{len(self._wearable.leads)} leads are wanted, but the wearable has {channels}")
+            raise SensorError(
+                f"{len(self._wearable.leads)} leads are wanted, but the wearable has {channels}"
+            )
         if flags & NEEDS_BOND:
             await self._client.pair()
         return int(reference_mv)

@@ -76,7 +76,7 @@ class Driver(ABC):
 
     @abstractmethod
     async def start(self, place: Place | None, on_data: Callable[[bytes], None]) -> tuple[Run, int]:
-        """Go on from `place` if possible, or else begin a run. Returns it, and the index being sampled now."""
+        """Go on from `place`, or else begin a run. Returns it, and the index being sampled now."""
 
     @abstractmethod
     def parse(self, data: bytes) -> Packet | None:

@@ -47,7 +47,10 @@ class VirtualAds1198(VirtualWearable):
             Characteristic(protocol.INFO, can.READ, may.READABLE, info),
             Characteristic(protocol.STATE, can.READ, read, CharacteristicValue(read=lambda _: self._state())),
             Characteristic(
-                protocol.CONTROL, can.WRITE, write, CharacteristicValue(write=lambda _, value: self._obey(value))
+                protocol.CONTROL,
+                can.WRITE,
+                write,
+                CharacteristicValue(write=lambda _, value: self._obey(value)),
             ),
             self._samples,
         ]
@@ -128,4 +131,6 @@ class VirtualAds1198(VirtualWearable):
                 self.samples_sent += max(0, self._cursor - max(first, self._sent_to))
                 self._sent_to = max(self._sent_to, self._cursor)
                 header = protocol.HEADER_LAYOUT.pack(first % protocol.COUNTER_SPAN, count, int(lead_off[0]))
-                await self._notify(self._samples, header + self._codes[offset:][:count].astype(">i2").tobytes())
+                await self._notify(
+                    self._samples, header + self._codes[offset:][:count].astype(">i2").tobytes()
+                )

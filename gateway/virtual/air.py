@@ -88,11 +88,15 @@ class VirtualScanner(BaseBleakScanner):
     def _heard(self, advertisement: Advertisement) -> None:
         kinds, data = AdvertisingData.Type, advertisement.data
         name = data.get(kinds.COMPLETE_LOCAL_NAME) or data.get(kinds.SHORTENED_LOCAL_NAME)
-        services = [_uuid(uuid) for uuid in data.get(kinds.COMPLETE_LIST_OF_128_BIT_SERVICE_CLASS_UUIDS) or ()]
+        services = [
+            _uuid(uuid) for uuid in data.get(kinds.COMPLETE_LIST_OF_128_BIT_SERVICE_CLASS_UUIDS) or ()
+        ]
         if self.is_allowed_uuid(services):
             address = advertisement.address.to_string(with_type_qualifier=False)
             heard = AdvertisementData(name, {}, {}, services, None, advertisement.rssi, ())
-            self.call_detection_callbacks(self.create_or_update_device(address, address, name, None, heard), heard)
+            self.call_detection_callbacks(
+                self.create_or_update_device(address, address, name, None, heard), heard
+            )
 
 
 class VirtualClient(BaseBleakClient):
@@ -147,7 +151,9 @@ class VirtualClient(BaseBleakClient):
                 )
                 services.add_characteristic(characteristic)
                 for one in await proxy.discover_descriptors():
-                    services.add_descriptor(BleakGATTDescriptor(one, one.handle, _uuid(one.type), characteristic))
+                    services.add_descriptor(
+                        BleakGATTDescriptor(one, one.handle, _uuid(one.type), characteristic)
+                    )
         return services
 
     def _dropped(self, _reason: int) -> None:
@@ -175,7 +181,9 @@ class VirtualClient(BaseBleakClient):
         with _as_bleak_errors():
             return bytearray(await self._peer.read_value(descriptor.handle))
 
-    async def write_gatt_char(self, characteristic: BleakGATTCharacteristic, data: Any, response: bool) -> None:
+    async def write_gatt_char(
+        self, characteristic: BleakGATTCharacteristic, data: Any, response: bool
+    ) -> None:
         with _as_bleak_errors():
             await self._peer.write_value(characteristic.handle, bytes(data), response)
 

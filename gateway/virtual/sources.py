@@ -27,21 +27,29 @@ def simulated(script: str, *, repeat: bool, leads: Sequence[str] = (), seed: int
     from analysis import simulator
 
     scenes = simulator.parse_script(script)
-    names = tuple(leads) or ("II",)
+    names = tuple(lead.upper() for lead in leads) or ("II",)
 
     def pieces(fs_hz: int) -> Iterator[Piece]:
-        for part in simulator.stream(itertools.cycle(scenes) if repeat else scenes, fs_hz, seed):
-            # The simulator has one lead. A second sees the same heart, more faintly.
-            yield np.outer(part.signal_mv, (1.0, 0.8)[: len(names)]), part.lead_off
+        streams = (
+            simulator.stream(itertools.cycle(scenes) if repeat else scenes, fs_hz, seed, lead=name)
+            for name in names
+        )
+        for parts in zip(*streams, strict=True):
+            yield np.column_stack([part.signal_mv for part in parts]), parts[0].lead_off
 
+    # A lead that the simulator lacks is refused now, not once the wearable is running.
+    next(pieces(125))
     return Source(names, None if repeat else sum(scene.duration_s for scene in scenes), pieces)
 
 
 def replayed(path: Path, leads: Sequence[str] = ()) -> Source:
     """Where the file has no samples, the wearable reports an electrode off."""
-    from analysis.formats import open_ecg
+    from analysis.formats import FormatError, open_ecg
 
-    ecgs = [open_ecg(path, lead=lead) for lead in leads or [None]]
+    try:
+        ecgs = [open_ecg(path, lead=lead) for lead in leads] or [open_ecg(path)]
+    except FormatError as error:
+        raise FormatError(f"{path}: {error}") from error
 
     def pieces(fs_hz: int) -> Iterator[Piece]:
         for parts in zip(*(resample(ecg.blocks(), ecg.fs_hz, fs_hz) for ecg in ecgs), strict=False):
@@ -63,7 +71,9 @@ def resample(blocks: Iterable[Signal], from_hz: float, to_hz: float) -> Iterator
     def convert(window: Signal, start: int, count: int) -> Signal:
         missing = ~np.isfinite(window)
         known = np.flatnonzero(~missing)
-        filled = np.interp(np.arange(len(window)), known, window[known]) if len(known) else np.zeros(len(window))
+        filled = (
+            np.interp(np.arange(len(window)), known, window[known]) if len(known) else np.zeros(len(window))
+        )
         # The filter's phases differ slightly in gain, which would turn an offset into a ripple.
         level = filled.mean()
         result: Signal = resample_poly(filled - level, up, down, padtype="edge") + level
