@@ -1,6 +1,9 @@
 """The doorbell: Celery carries the name of a row that has work, and nothing else."""
 
 import logging
+import os
+import socket
+import threading
 from enum import StrEnum
 
 from celery import Celery
@@ -20,7 +23,11 @@ class Queue(StrEnum):
     BULK = "bulk"
 
 
-def _work(model_label: str, pk: int) -> None:
+# Analysis is bound by the processor, so more processes help it and more threads do not. Senders only wait.
+_THREADS = {Queue.LIVE: 2, Queue.NOTIFY: 16, Queue.BULK: 2}
+
+
+def work(model_label: str, pk: int) -> None:
     close_old_connections()
     apps.get_model(model_label).run(pk)
 
@@ -40,16 +47,40 @@ def make_app() -> Celery:
         worker_enable_remote_control=False,
         worker_hijack_root_logger=False,
     )
-    app.task(name=_TASK, shared=False)(_work)
+    app.task(name=_TASK, shared=False)(work)
     return app
 
 
 app = make_app()
 
 
-def ring(queue: str, model_label: str, pk: int) -> None:
+def ring(queue: str, model_label: str, pk: int) -> bool:
+    """Whether the broker took the message."""
     try:
         app.send_task(_TASK, (model_label, pk), queue=queue, ignore_result=True)
     except Exception as error:
         # The row is committed, so the sweeper will ring again.
         logger.warning("The broker took no message: %s", type(error).__name__)
+        return False
+    return True
+
+
+def start_worker(queue: Queue) -> threading.Thread:
+    """A Celery worker for one queue, inside this process."""
+    # An app remembers which queues its worker serves, so each worker has its own.
+    worker = make_app().WorkController(
+        hostname=f"{queue}-{os.getpid()}@{socket.gethostname()}",
+        queues=[queue.value],
+        pool_cls="threads",
+        concurrency=_THREADS[queue],
+        # With a limit, a threads pool idles for up to 2 s after each batch. Holding a message holds no work
+        # up: the sweeper rings again for a row that stays unclaimed.
+        prefetch_multiplier=0,
+        use_eventloop=False,  # There is one for the whole process.
+        without_gossip=True,
+        without_heartbeat=True,
+        without_mingle=True,
+    )
+    thread = threading.Thread(target=worker.start, name=f"{queue} worker", daemon=True)
+    thread.start()
+    return thread

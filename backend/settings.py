@@ -16,6 +16,9 @@ PUBLIC_URL = environment.address("HOLTERLINE_URL", "http://127.0.0.1:8000").rstr
 BEHIND_TLS = PUBLIC_URL.startswith("https://")
 ALLOWED_HOSTS = [urlsplit(PUBLIC_URL).hostname, "localhost", "127.0.0.1", "[::1]"]
 CSRF_TRUSTED_ORIGINS = [PUBLIC_URL]
+# The proxy whose X-Forwarded-For and X-Forwarded-Proto are believed.
+TRUSTED_PROXY = environment.text("HOLTERLINE_TRUSTED_PROXY", "127.0.0.1" if BEHIND_TLS else "")
+WEB_THREADS = environment.whole_number("HOLTERLINE_WEB_THREADS", 6)
 
 INSTALLED_APPS = [
     "django.contrib.auth",
@@ -96,6 +99,20 @@ SWEEPS: dict[str, float] = {}
 
 REST_FRAMEWORK = {
     "DEFAULT_SCHEMA_CLASS": "drf_spectacular.openapi.AutoSchema",
+    "DEFAULT_AUTHENTICATION_CLASSES": [],
+    "DEFAULT_PARSER_CLASSES": ["rest_framework.parsers.JSONParser"],
+    "DEFAULT_RENDERER_CLASSES": ["rest_framework.renderers.JSONRenderer"],
+    "EXCEPTION_HANDLER": "backend.api.errors.handle",
+    "UNAUTHENTICATED_USER": None,
+}
+SPECTACULAR_SETTINGS = {
+    "TITLE": "Holterline device API",
+    "DESCRIPTION": "What a gateway says to the server. A device's token belongs to one patient.",
+    "VERSION": "1",
+    "SERVE_INCLUDE_SCHEMA": False,
+    "SWAGGER_UI_DIST": "SIDECAR",
+    "SWAGGER_UI_FAVICON_HREF": "SIDECAR",
+    "COMPONENT_SPLIT_REQUEST": True,
 }
 
 LOGGING = {

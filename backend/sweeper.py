@@ -4,12 +4,14 @@ import logging
 import threading
 import time
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 
 from django.conf import settings
 from django.db import close_old_connections, connection
 from django.utils.module_loading import import_string
 
 from backend import broker
+from backend.broker import Queue
 from backend.work import work_models
 
 logger = logging.getLogger(__name__)
@@ -23,16 +25,22 @@ class Ringer:
 
     def __init__(self) -> None:
         self._rung_at: dict[tuple[str, int, int], float] = {}
+        self._stand_ins = {Queue.LIVE.value: ThreadPoolExecutor(1), Queue.NOTIFY.value: ThreadPoolExecutor(8)}
 
     def __call__(self) -> None:
         now = time.monotonic()
         self._rung_at = {key: at for key, at in self._rung_at.items() if now - at < _RING_AGAIN_AFTER_S}
+        broker_is_up = True
         for model in work_models():
             # "bulk" sorts first, so the descending order keeps a heap of bulk work from hiding the rest.
             due = model.claimable().order_by("-queue", "due_at").values_list("pk", "queue", "attempts")
             for pk, queue, attempts in due[:_MAX_ROWS]:
-                if self._rung_at.setdefault((model._meta.label, pk, attempts), now) == now:
-                    broker.ring(queue, model._meta.label, pk)
+                if self._rung_at.setdefault((model._meta.label, pk, attempts), now) != now:
+                    continue
+                broker_is_up = broker_is_up and broker.ring(queue, model._meta.label, pk)
+                if not broker_is_up and queue in self._stand_ins:
+                    # An alarm cannot wait for the broker to come back.
+                    self._stand_ins[queue].submit(broker.work, model._meta.label, pk)
 
 
 def _repeat(name: str, sweep: Callable[[], object], every_s: float, stop: threading.Event) -> None:

@@ -1,7 +1,6 @@
 """Work as rows: the database says what is due, and a lease says who is doing it."""
 
 import logging
-import os
 import threading
 import time
 import uuid
@@ -110,31 +109,36 @@ def work_models() -> list[type[Work]]:
     return [model for model in apps.get_models() if issubclass(model, Work)]
 
 
+def is_working() -> bool:
+    """Whether this process holds a lease."""
+    return bool(_keeper.held)
+
+
 class _LeaseKeeper:
     """One thread in each process renews the leases of the work that the process is still doing."""
 
     def __init__(self) -> None:
-        self._held: dict[uuid.UUID | None, tuple[type[Work], int, float]] = {}
+        self.held: dict[uuid.UUID | None, tuple[type[Work], int, float]] = {}
         self._lock = threading.Lock()
-        self._started_in_pid = 0
+        self._started = False
 
     @contextmanager
     def keeping(self, row: Work) -> Iterator[None]:
         token = row.lease_token
         with self._lock:
-            if self._started_in_pid != os.getpid():  # Threads do not survive a fork.
-                self._started_in_pid = os.getpid()
+            if not self._started:
+                self._started = True
                 threading.Thread(target=self._renew_for_ever, name="leases", daemon=True).start()
-        self._held[token] = (type(row), row.pk, time.monotonic())
+        self.held[token] = (type(row), row.pk, time.monotonic())
         try:
             yield
         finally:
-            del self._held[token]
+            del self.held[token]
 
     def _renew_for_ever(self) -> None:
         while True:
             time.sleep(_RENEW_EVERY_S)
-            for token, (model, pk, since) in self._held.copy().items():
+            for token, (model, pk, since) in self.held.copy().items():
                 # Work that hangs loses its lease in the end, and another worker takes over.
                 if _RENEW_EVERY_S < time.monotonic() - since < model.time_limit_s:
                     try:

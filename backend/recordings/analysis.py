@@ -1,12 +1,12 @@
-"""One step of an analysis pass: read the next chunks, run the analyser, and commit findings with its state."""
+"""One step of an analysis pass: analyse the next chunks, and commit the findings with the new state."""
 
 from collections.abc import Sequence
 from datetime import datetime, timedelta
 
-from analysis.analyser import Analyser
 from django.db import transaction
 from django.utils import timezone
 
+from analysis.analyser import Analyser
 from analysis.findings import Findings
 from backend.broker import Queue
 from backend.recordings import episodes, minutes, monitor, signals

@@ -1,4 +1,4 @@
-"""A cardiologist's corrections. They lie over the analyser's findings, so re-analysis leaves them standing."""
+"""A cardiologist's corrections. They lie over the analyser's findings, so they outlive re-analysis."""
 
 from collections.abc import Iterable
 

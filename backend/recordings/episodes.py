@@ -1,14 +1,14 @@
-"""Writing the analyser's episodes as rows, so that a later pass replaces an earlier one's but keeps reviews."""
+"""Writing the analyser's episodes as rows. A later pass replaces an earlier one's, but keeps reviews."""
 
 import math
 from collections.abc import Callable, Iterable, Sequence
 from datetime import datetime
 from typing import Any
 
-from analysis.analyser import model_version
 from django.db.models import Q, QuerySet
 
 from analysis import findings
+from analysis.analyser import model_version
 from backend.recordings.models import AnalysisPass, Episode
 from backend.recordings.selectors import time_at as anchored_time_at
 

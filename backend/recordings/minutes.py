@@ -4,8 +4,8 @@ from collections.abc import Callable, Iterable, Sequence
 from datetime import datetime
 
 import numpy as np
-from analysis.analyser import model_version
 
+from analysis.analyser import model_version
 from analysis.findings import Beats, Findings, Quality
 from backend.recordings import beat_codec
 from backend.recordings.beat_codec import MINUTE_MS
@@ -29,7 +29,7 @@ def store(
     replacing_ms: tuple[int, int],
     time_at: Callable[[float], datetime],
 ) -> list[Minute]:
-    """Store new beats and quality. Beats already stored in the range (from, to] were another pass's, and go."""
+    """Beats already stored in the range (from, to] were another pass's, and make way for the new ones."""
     beats = np.concatenate([found.beats for found in findings])
     beat_minutes = beat_codec.to_ms(beats["time_s"]) // MINUTE_MS
     seconds = np.concatenate([found.quality_start_s + np.arange(len(found.quality)) for found in findings])

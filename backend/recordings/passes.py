@@ -1,9 +1,9 @@
 """Deciding where analysis runs in a recording.
 
-The analyser needs samples in order, but live data must not wait for a backlog. So a chunk that arrives beyond a
-hole starts a pass of its own. When the hole fills, the pass behind goes over the same samples, replaces those
-findings, and absorbs the pass ahead once it draws level. The result is that of one undisturbed run. Re-analysis
-is the same thing: a quiet pass from the start.
+The analyser needs samples in order, but live data must not wait for a backlog. So a chunk that arrives
+beyond a hole starts a pass of its own. When the hole fills, the pass behind goes over the same samples,
+replaces those findings, and absorbs the pass ahead once it draws level. The result is that of one
+undisturbed run. Re-analysis is the same thing: a quiet pass from the start.
 
 Callers hold the lock on the recording's row.
 """

@@ -1,0 +1,78 @@
+from typing import Any
+
+from django.core.exceptions import RequestDataTooBig
+from drf_spectacular.utils import extend_schema
+from rest_framework.request import Request
+from rest_framework.response import Response
+from rest_framework.serializers import Serializer
+from rest_framework.views import APIView
+
+from backend.accounts.models import Device
+from backend.api import replies, serializers
+from backend.api.authentication import DeviceAuthentication, DeviceThrottle
+from backend.api.errors import ErrorSerializer
+from backend.recordings import ingest, monitor
+
+MAX_BODY_BYTES = 1 << 20
+_ERRORS = dict.fromkeys((400, 401, 409, 413, 415, 429, 503), ErrorSerializer)
+
+
+def _valid(serializer_class: type[Serializer[Any]], request: Request) -> Any:
+    if int(request.headers.get("Content-Length") or 0) > MAX_BODY_BYTES:
+        raise RequestDataTooBig(f"A request holds {MAX_BODY_BYTES} bytes at most.")
+    serializer = serializer_class(data=request.data)
+    serializer.is_valid(raise_exception=True)
+    return serializer.validated_data
+
+
+class DeviceView(APIView):
+    authentication_classes = [DeviceAuthentication]
+    throttle_classes = [DeviceThrottle]
+
+    @property
+    def device(self) -> Device:
+        assert isinstance(self.request.auth, Device)
+        return self.request.auth
+
+    def reply(self, **fields: Any) -> Response:
+        return Response({**fields, "instructions": replies.instructions_for(self.device)})
+
+
+class UploadView(DeviceView):
+    @extend_schema(
+        summary="Store chunks of a recording",
+        request=serializers.UploadSerializer,
+        responses={200: replies.UploadReplySerializer, **_ERRORS},
+    )
+    def post(self, request: Request) -> Response:
+        """Chunks may come in any order, and again. All are stored, or none."""
+        upload = _valid(serializers.UploadSerializer, request)
+        ingest.receive_upload(self.device, upload["recording"], upload["chunks"], upload.get("status", {}))
+        return self.reply(stored=[chunk.start for chunk in upload["chunks"]])
+
+
+class EventView(DeviceView):
+    @extend_schema(
+        summary="Store a symptom, a warning, an answer to one, or a pause",
+        request=serializers.EventSerializer,
+        responses={200: replies.EventReplySerializer, **_ERRORS},
+    )
+    def post(self, request: Request) -> Response:
+        """Sending an event again changes nothing."""
+        event = _valid(serializers.EventSerializer, request)
+        ingest.receive_event(self.device, event)
+        return self.reply(stored=event["uuid"])
+
+
+class StatusView(DeviceView):
+    @extend_schema(
+        summary="Report the gateway's state",
+        request=serializers.StatusReportSerializer,
+        responses={200: replies.StatusReplySerializer, **_ERRORS},
+    )
+    def post(self, request: Request) -> Response:
+        """For a gateway that has nothing to upload."""
+        monitor.note_contact(
+            self.device.patient, _valid(serializers.StatusReportSerializer, request)["status"]
+        )
+        return self.reply()
