@@ -3,4 +3,5 @@ from django.urls import URLPattern, URLResolver, include, path
 urlpatterns: list[URLPattern | URLResolver] = [
     path("api/v1/", include("backend.api.urls")),
     path("", include("backend.accounts.urls")),
+    path("", include("backend.alerts.urls")),
 ]

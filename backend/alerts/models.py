@@ -1,0 +1,229 @@
+import uuid
+
+from django.conf import settings
+from django.db import models
+from django.urls import reverse
+from django.utils import timezone
+
+from backend.accounts.models import Patient
+from backend.alerts.kinds import KINDS, AlertKind, Category, Priority, kind_choices
+from backend.broker import Queue
+from backend.recordings.models import Episode, Event
+from backend.work import Work
+
+
+class Alert(Work):
+    """Something that a patient's team must know. As work, it is due when it next needs looking at.
+
+    Change an alert only inside `locking.patient_locked`, and only through `change`.
+    """
+
+    class State(models.TextChoices):
+        ACTIVE = "active", "Not yet over"
+        SIGNAL_LOST = "signal_lost", "Signal lost"
+        CLEARED = "cleared", "Over"
+        # A symptom, or a finding in late data: there is nothing to watch for an end.
+        REPORTED = "reported", "Reported"
+
+    uuid = models.UUIDField(unique=True, default=uuid.uuid4)
+    patient = models.ForeignKey(Patient, models.CASCADE, related_name="alerts", db_index=False)
+    kind = models.CharField(max_length=16, choices=kind_choices)
+    priority = models.PositiveSmallIntegerField(choices=Priority)
+    severity = models.PositiveSmallIntegerField(help_text="The worst that the team has been told of.")
+    state = models.CharField(max_length=11, choices=State, default=State.ACTIVE)
+    late = models.BooleanField(default=False, help_text="It was long over when the server heard of it.")
+    lead = models.ForeignKey(
+        "Sighting",
+        models.SET_NULL,
+        null=True,
+        blank=True,
+        related_name="+",
+        help_text="Gives kind and start.",
+    )
+    started_at = models.DateTimeField(help_text="By the server's clock.")
+    opened_at = models.DateTimeField(default=timezone.now)
+    round = models.PositiveIntegerField(default=1, help_text="Goes up each time the alert breaks through.")
+    step = models.PositiveIntegerField(default=0, help_text="How far this round has escalated.")
+    escalate_at = models.DateTimeField(null=True, blank=True)
+    notified_at = models.DateTimeField(null=True, blank=True, help_text="A service first took a message.")
+    acknowledged_by = models.ForeignKey(settings.AUTH_USER_MODEL, models.PROTECT, null=True, blank=True)
+    acknowledged_at = models.DateTimeField(null=True, blank=True)
+    cleared_at = models.DateTimeField(null=True, blank=True)
+    closed_at = models.DateTimeField(null=True, blank=True, help_text="Nothing more is asked of anyone.")
+
+    time_limit_s = 60
+
+    class Meta:
+        indexes = [
+            models.Index(fields=["patient", "opened_at"]),
+            models.Index(fields=["patient"], condition=models.Q(closed_at=None), name="open_alerts"),
+        ]
+
+    def __str__(self) -> str:
+        return f"Alert {self.uuid}"
+
+    def get_absolute_url(self) -> str:
+        return reverse("alerts:alert", args=[self.patient_id, self.uuid])
+
+    @property
+    def about(self) -> AlertKind:
+        return KINDS[self.kind]
+
+    @property
+    def is_technical(self) -> bool:
+        return self.about.category is Category.TECHNICAL
+
+    @property
+    def priority_name(self) -> str:
+        return Priority(self.priority).name.lower()
+
+    @property
+    def needs_answer(self) -> bool:
+        return self.acknowledged_at is None and self.closed_at is None
+
+    def change(self, **fields: object) -> None:
+        """Save these fields alone: a worker may be claiming the row's lease at the same moment."""
+        for name, value in fields.items():
+            setattr(self, name, value)
+        self.save(update_fields=list(fields))
+
+    def perform(self) -> None:
+        self.release()
+
+
+class Sighting(models.Model):
+    """Who saw what. It keeps its own copy of the facts, because a second analysis deletes episodes."""
+
+    class Source(models.TextChoices):
+        PHONE = "phone", "The phone"
+        SERVER = "server", "The server's analysis"
+        PATIENT = "patient", "The patient"
+
+    alert = models.ForeignKey(Alert, models.CASCADE, related_name="sightings")
+    patient = models.ForeignKey(Patient, models.CASCADE, related_name="+", db_index=False)
+    source = models.CharField(max_length=7, choices=Source)
+    kind = models.CharField(max_length=16, choices=kind_choices)
+    episode = models.OneToOneField(Episode, models.SET_NULL, null=True, blank=True)
+    event = models.OneToOneField(Event, models.SET_NULL, null=True, blank=True)
+    recording_uuid = models.UUIDField(null=True, blank=True)
+    # Null if the phone's event overtook the first upload of its recording.
+    start_s = models.FloatField(null=True, blank=True)
+    end_s = models.FloatField(null=True, blank=True)
+    started_at = models.DateTimeField(help_text="By the server's clock.")
+    ended_at = models.DateTimeField(help_text="So far, if it is ongoing.")
+    ongoing = models.BooleanField(default=False)
+    rate_bpm = models.FloatField(null=True, blank=True)
+
+    class Meta:
+        indexes = [models.Index(fields=["patient", "ended_at"])]
+
+    def __str__(self) -> str:
+        return f"Sighting {self.pk}"
+
+    @property
+    def about(self) -> AlertKind:
+        return KINDS[self.kind]
+
+
+class Entry(models.Model):
+    """A line in an alert's history. Acknowledgements stay here when a worse finding asks for a new one."""
+
+    class What(models.TextChoices):
+        WORSE = "worse", "A worse finding broke through"
+        AGAIN = "again", "It happened again"
+        ACKNOWLEDGED = "acknowledged", "Acknowledged"
+        SNOOZED = "snoozed", "Messages held by a snooze"
+        PAUSED = "paused", "Messages held during the patient's pause"
+        UNREACHABLE = "unreachable", "No message could be sent: no working channel"
+        SIGNAL_LOST = "signal_lost", "The signal was lost before an all-clear"
+        CLEARED = "cleared", "All clear"
+        ENDED = "ended", "Closed because monitoring ended"
+
+    alert = models.ForeignKey(Alert, models.CASCADE, related_name="entries")
+    what = models.CharField(max_length=12, choices=What)
+    user = models.ForeignKey(settings.AUTH_USER_MODEL, models.PROTECT, null=True, blank=True)
+    at = models.DateTimeField(default=timezone.now)
+
+    def __str__(self) -> str:
+        return f"Entry {self.pk}"
+
+
+class Channel(models.Model):
+    """One way to reach one person."""
+
+    class Type(models.TextChoices):
+        PUSH = "push", "Browser notification"
+        EMAIL = "email", "E-mail"
+        APPRISE = "apprise", "Other service"
+
+    uuid = models.UUIDField(unique=True, default=uuid.uuid4)
+    user = models.ForeignKey(settings.AUTH_USER_MODEL, models.CASCADE, related_name="channels")
+    type = models.CharField(max_length=7, choices=Type)
+    label = models.CharField(max_length=100)
+    address = models.TextField(blank=True, help_text="A secret. Blank for e-mail: the account's address.")
+    keys = models.JSONField(default=dict)
+    added_at = models.DateTimeField(default=timezone.now)
+    last_sent_at = models.DateTimeField(null=True, blank=True)
+    failing_since = models.DateTimeField(null=True, blank=True)
+    retired_at = models.DateTimeField(null=True, blank=True)
+    problem = models.CharField(max_length=200, blank=True)
+    not_before = models.DateTimeField(null=True, blank=True, help_text="The service's Retry-After.")
+
+    def __str__(self) -> str:
+        return f"Channel {self.pk}"
+
+
+class Delivery(Work):
+    """One message for one channel. It ends as sent, failed or cancelled, and the last two say why."""
+
+    class Purpose(models.TextChoices):
+        ALERT = "alert"
+        REMINDER = "reminder"
+        ACKNOWLEDGED = "acknowledged", "Someone has answered"
+        SIGNAL_LOST = "signal_lost", "Signal lost"
+        ALL_CLEAR = "all_clear", "All-clear"
+        TEST = "test"
+
+    class State(models.TextChoices):
+        WAITING = "waiting"
+        HELD = "held"
+        SENT = "sent"
+        FAILED = "failed"
+        CANCELLED = "cancelled"
+
+    CALLS = (Purpose.ALERT, Purpose.REMINDER)
+    UNFINISHED = (State.WAITING, State.HELD)
+
+    queue = models.CharField(max_length=8, default=Queue.NOTIFY.value)
+    alert = models.ForeignKey(Alert, models.CASCADE, null=True, blank=True, related_name="deliveries")
+    round = models.PositiveIntegerField(default=1)
+    user = models.ForeignKey(settings.AUTH_USER_MODEL, models.CASCADE, related_name="deliveries")
+    channel = models.ForeignKey(Channel, models.SET_NULL, null=True, blank=True, related_name="deliveries")
+    channel_label = models.CharField(max_length=100)
+    purpose = models.CharField(max_length=12, choices=Purpose)
+    state = models.CharField(max_length=9, choices=State, default=State.WAITING)
+    reason = models.CharField(max_length=200, blank=True)
+    created_at = models.DateTimeField(default=timezone.now)
+    sent_at = models.DateTimeField(null=True, blank=True, db_index=True)
+
+    time_limit_s = 60
+
+    def __str__(self) -> str:
+        return f"Delivery {self.pk}"
+
+    def perform(self) -> None:
+        from backend.alerts.delivery import deliver
+
+        deliver(self)
+
+
+class Attempt(models.Model):
+    """Written before a message is sent, so one with no end shows a sender that died."""
+
+    delivery = models.ForeignKey(Delivery, models.CASCADE, related_name="log")
+    started_at = models.DateTimeField(default=timezone.now)
+    ended_at = models.DateTimeField(null=True, blank=True)
+    problem = models.CharField(max_length=200, blank=True)
+
+    def __str__(self) -> str:
+        return f"Attempt {self.pk}"

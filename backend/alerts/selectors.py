@@ -1,0 +1,76 @@
+"""What other apps and this app's pages read about alerts."""
+
+from collections.abc import Iterable
+from datetime import timedelta
+from typing import Any
+
+from django.db.models import BooleanField, ExpressionWrapper, Q, QuerySet
+from django.utils import timezone
+
+from backend.accounts.models import Device, Patient
+from backend.alerts.grouping import gap_s, same_event
+from backend.alerts.models import Alert, Sighting
+from backend.recordings.models import Recording
+
+
+def open_alerts(patients: Iterable[Patient]) -> QuerySet[Alert]:
+    """Alerts that are unanswered or not yet over: the unanswered first, then by priority, then the newest."""
+    alerts = Alert.objects.filter(patient__in=patients, closed_at=None)
+    answered = ExpressionWrapper(Q(acknowledged_at__isnull=False), BooleanField())
+    return alerts.select_related("patient", "acknowledged_by").order_by(
+        answered.asc(), "-priority", "-started_at"
+    )
+
+
+def warning_states(device: Device) -> list[dict[str, Any]]:
+    """For each of the device's warnings of the last day: has a message gone out, and who has answered."""
+    warnings = Sighting.objects.filter(
+        patient=device.patient_id,
+        ended_at__gte=timezone.now() - timedelta(hours=24),
+        source=Sighting.Source.PHONE,
+        event__device=device,
+    )
+    rows = warnings.values_list("event__uuid", "alert__notified_at", "alert__acknowledged_by__name")
+    return [
+        {"id": str(uuid), "notified": notified_at is not None, "acknowledged_by": name}
+        for uuid, notified_at, name in rows.order_by("ended_at")
+    ]
+
+
+def place_of(sighting: Sighting) -> tuple[Recording, float] | None:
+    """The recording and second at which a sighting begins, if that recording has arrived."""
+    if sighting.recording_uuid is None:
+        return None
+    recording = Recording.objects.filter(uuid=sighting.recording_uuid, patient=sighting.patient_id).first()
+    if recording and sighting.start_s is not None:
+        return recording, sighting.start_s
+    if recording and sighting.event and sighting.event.sample is not None:
+        return recording, sighting.event.sample / recording.fs_hz
+    return None
+
+
+def alert_outcomes(patient: Patient) -> list[dict[str, Any]]:
+    """Every finding that was alerted, once, with whether its alert was delivered.
+
+    An alert that groups several findings gives a line for each. The server's kind stands for the phone's.
+    """
+    outcomes = []
+    for alert in patient.alerts.order_by("pk").prefetch_related("sightings"):
+        listed: list[Sighting] = []
+        for sighting in sorted(alert.sightings.all(), key=lambda s: s.source != Sighting.Source.SERVER):
+            if not any(_stands_for(other, sighting) for other in listed):
+                listed.append(sighting)
+        delivered = alert.notified_at is not None
+        for sighting in sorted(listed, key=lambda sighting: sighting.started_at):
+            place = place_of(sighting)
+            start_s = round(place[1], 3) if place else None
+            outcomes.append({"kind": sighting.kind, "start": start_s, "delivered": delivered})
+        if not listed:
+            outcomes.append({"kind": alert.kind, "start": None, "delivered": delivered})
+    return outcomes
+
+
+def _stands_for(listed: Sighting, other: Sighting) -> bool:
+    if listed.source == other.source:
+        return listed.kind == other.kind and gap_s(listed, other) < 0
+    return same_event(listed, other) and listed.about.priority >= other.about.priority
