@@ -41,7 +41,9 @@ def _mark(second: int, from_s: float | None, to_s: float | None) -> tuple[str, s
     if from_s is None:
         return None
     left, right = max(from_s - second, 0), min((math.inf if to_s is None else to_s) - second, 1)
-    return (f"{left * paper.MM_PER_S:.2f}", f"{(right - left) * paper.MM_PER_S:.2f}") if right > left else None
+    return (
+        (f"{left * paper.MM_PER_S:.2f}", f"{(right - left) * paper.MM_PER_S:.2f}") if right > left else None
+    )
 
 
 @register.inclusion_tag("portal/strip.html")

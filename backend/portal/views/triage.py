@@ -1,0 +1,24 @@
+from django.core.paginator import Paginator
+from django.http import HttpResponse
+from django.shortcuts import redirect, render
+from django.views.decorators.http import require_safe
+
+from backend.accounts import audit
+from backend.accounts.access import AuthenticatedRequest, role_required
+from backend.accounts.models import Role
+from backend.portal import navigation, triage
+
+_PER_PAGE = 25
+
+
+@require_safe
+def home(request: AuthenticatedRequest) -> HttpResponse:
+    return redirect(navigation.links(navigation.MAIN, request)[0].url)
+
+
+@require_safe
+@role_required(Role.CARDIOLOGIST)
+def patient_list(request: AuthenticatedRequest) -> HttpResponse:
+    audit.record_view(request, None, "the triage list")
+    page = Paginator(triage.by_urgency(request.user), _PER_PAGE).get_page(request.GET.get("page"))
+    return render(request, "portal/triage.html", {"page": page, "rows": triage.rows(list(page))})
