@@ -4,4 +4,5 @@ urlpatterns: list[URLPattern | URLResolver] = [
     path("api/v1/", include("backend.api.urls")),
     path("", include("backend.accounts.urls")),
     path("", include("backend.alerts.urls")),
+    path("", include("backend.portal.urls")),
 ]
