@@ -22,11 +22,16 @@ def gap_s(one: Sighting, other: Sighting) -> float:
 
 def same_event(one: Sighting, other: Sighting) -> bool:
     """Whether these are the phone's and the server's view of one event."""
-    return (
-        one.source != other.source
-        and look_alike(one.kind, other.kind)
-        and gap_s(one, other) <= _SAME_EVENT_WITHIN_S
-    )
+    return one.source != other.source and _coincide(one, other)
+
+
+def is_part_of(lesser: Sighting, greater: Sighting) -> bool:
+    """Whether one only describes the other more mildly, as a fast rate does a ventricular tachycardia."""
+    return lesser.about.priority < greater.about.priority and _coincide(lesser, greater)
+
+
+def _coincide(one: Sighting, other: Sighting) -> bool:
+    return look_alike(one.kind, other.kind) and gap_s(one, other) <= _SAME_EVENT_WITHIN_S
 
 
 def outranks(new: Sighting, lead: Sighting) -> bool:

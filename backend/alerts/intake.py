@@ -5,7 +5,7 @@ from datetime import timedelta
 from django.utils import timezone
 
 from backend.alerts import escalation
-from backend.alerts.grouping import gap_s, outranks, same_event
+from backend.alerts.grouping import gap_s, is_part_of, outranks, same_event
 from backend.alerts.kinds import KINDS, LATE_AFTER, SETTLE, Category, Priority, look_alike
 from backend.alerts.locking import patient_locked
 from backend.alerts.models import Alert, Entry, Sighting
@@ -75,7 +75,7 @@ def _alert_nearby(new: Sighting) -> Alert | None:
             continue  # Beginning that alert again would lower it.
         within_s = SETTLE[max(alert.priority, new.about.priority)].total_seconds()
         repeats = old.about.family == new.about.family and gap_s(old, new) <= within_s
-        if repeats or same_event(old, new):
+        if repeats or same_event(old, new) or is_part_of(new, old):
             return alert
     return None
 

@@ -121,3 +121,9 @@ def test_the_phone_learns_who_was_told_and_who_answered(stream, patient, caregiv
     services.acknowledge(Alert.objects.get(), caregiver)
     assert selectors.warning_states(device) == [state | {"notified": True, "acknowledged_by": caregiver.name}]
     assert selectors.warning_states(add_device(patient, "Another")[0]) == []
+
+
+def test_the_fast_rate_of_a_ventricular_tachycardia_is_no_second_alert(stream):
+    stream.finds("vt", ago_s=20)
+    stream.finds("tachycardia", ago_s=19)
+    assert (Alert.objects.get().kind, calls()) == ("vt", 1)
