@@ -2,7 +2,11 @@ PYTHON ?= python3
 BIN := .venv/bin
 UV := $(shell command -v uv 2>/dev/null || echo .venv-uv/bin/uv)
 
-.PHONY: demo test test-all lint lock
+# Two test workers share the cores; threads inside each would only compete.
+export OPENBLAS_NUM_THREADS = 1
+export OMP_NUM_THREADS = 1
+
+.PHONY: demo test test-slow lint lock
 
 demo: .venv/.has-server
 	@exec $(BIN)/holterline demo $(ARGS)
@@ -10,8 +14,8 @@ demo: .venv/.has-server
 test: .venv/.has-development
 	$(BIN)/pytest -n 2 -m "not slow" $(ARGS)
 
-test-all: .venv/.has-development
-	$(BIN)/pytest -n 2 $(ARGS)
+test-slow: .venv/.has-development
+	$(BIN)/pytest -n 2 -m slow $(ARGS)
 
 lint: .venv/.has-development
 	$(BIN)/ruff check .

@@ -44,7 +44,7 @@ class Server:
         return not self.stopping.wait(for_s) and all(thread.is_alive() for thread in self._threads)
 
     def exit(self, status: int = 0) -> NoReturn:
-        """Work that does not end at once is left as after a crash: its lease runs out, and it is done again."""
+        """Work that does not end at once is left as after a crash: its lease runs out, and it is redone."""
         if not self.stopping.is_set() and not self.runs(0):
             logger.error("A part of the server has died, so the whole process stops.")
             status = 1

@@ -1,8 +1,8 @@
 import pytest
-from playwright.sync_api import sync_playwright
 
 from backend.accounts.devices import add_device
 from tests.backend.helpers import Phone, make_patient, make_user
+from tests.browser import open_page
 
 
 @pytest.fixture
@@ -27,17 +27,7 @@ def phone(patient):
 
 @pytest.fixture
 def page(live_server, chromium_path, monkeypatch):
-    """A Chromium page whose relative addresses lead to the live server. A script error fails the test."""
     # Playwright's event loop makes Django take this thread for an asynchronous one.
     monkeypatch.setenv("DJANGO_ALLOW_ASYNC_UNSAFE", "true")
-    quiet = ["--disable-background-networking", "--disable-component-update", "--disable-sync"]
-    with sync_playwright() as playwright:
-        browser = playwright.chromium.launch(executable_path=chromium_path, args=quiet)
-        page = browser.new_context(
-            base_url=live_server.url, viewport={"width": 1280, "height": 800}
-        ).new_page()
-        errors = []
-        page.on("pageerror", errors.append)
+    with open_page(chromium_path, live_server.url) as page:
         yield page
-        browser.close()
-    assert not errors

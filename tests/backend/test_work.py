@@ -1,0 +1,62 @@
+from datetime import timedelta
+
+import numpy as np
+import pytest
+from django.utils import timezone
+
+from backend import broker, sweeper
+from backend.recordings import signals
+from backend.recordings.models import AnalysisPass, Chunk, Minute
+from backend.work import LeaseLostError
+from tests.backend.helpers import cut, run_due_work
+
+
+@pytest.fixture
+def due(phone):
+    recording, chunks = cut(np.zeros(2500))
+    phone.post("uploads", recording=recording, chunks=chunks)
+    return AnalysisPass.objects.get()
+
+
+def test_only_one_worker_gets_a_row(due):
+    assert AnalysisPass.claim(due.pk)
+    assert AnalysisPass.claim(due.pk) is None
+
+
+def test_a_worker_whose_lease_ran_out_writes_nothing(due):
+    slow = AnalysisPass.claim(due.pk)
+    AnalysisPass.objects.update(lease_until=timezone.now() - timedelta(seconds=1))
+    assert AnalysisPass.claim(due.pk)
+    with pytest.raises(LeaseLostError):
+        slow.perform()
+    assert not Minute.objects.exists()
+
+
+def test_the_sweeper_rings_for_a_row_whose_message_was_lost(due, monkeypatch):
+    rung = []
+    monkeypatch.setattr(broker, "ring", lambda *message: rung.append(message) or True)
+    ringer = sweeper.Ringer()
+    ringer()
+    assert rung == [("live", "recordings.AnalysisPass", due.pk)]
+
+
+def test_failing_work_backs_off_is_reported_and_recovers(due):
+    heard = []
+
+    def listen(signal, **_):
+        heard.append(signal)
+
+    signals.analysis_failed.connect(listen)
+    signals.analysis_recovered.connect(listen)
+    samples = Chunk.objects.get().samples
+    Chunk.objects.update(samples=b"damaged beyond reading")
+    for attempt in (1, 2, 3):
+        before = timezone.now()
+        AnalysisPass.run(due.pk)
+        due.refresh_from_db()
+        assert due.due_at >= before + timedelta(seconds=2 ** (attempt - 1))
+        assert heard == [signals.analysis_failed] * (attempt == 3)
+        AnalysisPass.objects.update(due_at=timezone.now())
+    Chunk.objects.update(samples=samples)
+    run_due_work()
+    assert heard == [signals.analysis_failed, signals.analysis_recovered]
