@@ -35,7 +35,7 @@ def work(model_label: str, pk: int) -> None:
 def make_app() -> Celery:
     app = Celery("holterline", set_as_current=False, fixups=[])
     app.conf.update(
-        broker_url=settings.REDIS_URL or "memory://",
+        broker_url=settings.REDIS_URL or "memory://localhost/",
         # Short time-outs: an upload must not wait for a broker that is down.
         broker_transport_options={"socket_timeout": 2, "socket_connect_timeout": 1, "max_retries": 0}
         if settings.REDIS_URL
@@ -52,6 +52,7 @@ def make_app() -> Celery:
 
 
 app = make_app()
+app.set_default()  # A pool's threads look the task up in the default app.
 
 
 def ring(queue: str, model_label: str, pk: int) -> bool:

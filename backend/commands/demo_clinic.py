@@ -31,7 +31,8 @@ class Clinic:
 class _Inbox(BaseHTTPRequestHandler):
     def do_POST(self) -> None:
         message = json.loads(self.rfile.read(int(self.headers["Content-Length"])))
-        print(f"{message['title']}\n  {' '.join(message['message'].split())}", flush=True)
+        # One write, so that two messages at once do not run into each other.
+        print(f"{message['title']}\n  {' '.join(message['message'].split())}\n", end="", flush=True)
         self.send_response(200)
         self.end_headers()
 
