@@ -1,13 +1,13 @@
 """Writing beats and quality into `Minute` rows, and keeping their roll-ups true."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Sequence
 from datetime import datetime
 
 import numpy as np
 
 from analysis.analyser import model_version
 from analysis.findings import Beats, Findings, Quality
-from backend.recordings import beat_codec
+from backend.recordings import beat_codec, signals
 from backend.recordings.beat_codec import MINUTE_MS
 from backend.recordings.models import NOT_ANALYSED, Minute, Recording
 from backend.recordings.selectors import read_beats
@@ -58,7 +58,7 @@ def store(
         row.beats, row.quality = beat_codec.pack(merged, index), graded.tobytes()
         row.model_version = model_version()
         _roll_up(row, merged)
-    _save(rows.values())
+    _save(recording, list(rows.values()))
     if recording.has_corrections:
         refresh(recording, list(rows))
     return [rows[index] for index in sorted(rows)]
@@ -72,13 +72,17 @@ def refresh(recording: Recording, indexes: Sequence[int]) -> None:
         beats = read_beats(recording, min(wanted) * 60, (max(wanted) + 1) * 60)
         for row in rows:
             _roll_up(row, beats[beats["time_s"] // 60 == row.index])
-        _save(rows)
+        _save(recording, rows)
 
 
-def _save(rows: Iterable[Minute]) -> None:
+def _save(recording: Recording, rows: list[Minute]) -> None:
+    if not rows:
+        return
     Minute.objects.bulk_create(
         rows, update_conflicts=True, unique_fields=["recording", "index"], update_fields=_CHANGING
     )
+    times = [row.started_at for row in rows]
+    signals.minutes_changed.send(Minute, recording=recording, since=min(times), until=max(times))
 
 
 def _roll_up(row: Minute, beats: Beats) -> None:

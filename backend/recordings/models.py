@@ -122,7 +122,14 @@ class Minute(models.Model):
     max_bpm = models.SmallIntegerField(null=True, blank=True)
 
     class Meta:
-        indexes = [models.Index(fields=["recording", "started_at"])]
+        indexes = [
+            models.Index(fields=["recording", "started_at"]),
+            models.Index(
+                fields=["recording", "index", "doubtful_beats"],
+                condition=models.Q(doubtful_beats__gt=0),
+                name="doubtful_minutes",
+            ),
+        ]
 
     def __str__(self) -> str:
         return f"Minute {self.index} of recording {self.recording_id}"
