@@ -1,0 +1,1 @@
+"""Scores the analyser on patients that its models never saw."""

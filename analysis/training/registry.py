@@ -1,0 +1,44 @@
+"""Every trainer, in the order in which they must run."""
+
+import importlib
+from dataclasses import dataclass
+from pathlib import Path
+
+from analysis.training.datasets import Data
+
+
+@dataclass(frozen=True)
+class Trainer:
+    """A module whose `train(data, held_out, folder)` writes `<name>.npz` into the folder.
+
+    It is seeded, and fits on `data.training(database, held_out)` alone. The folder already holds the models
+    that it `needs`, trained without the same fold.
+    """
+
+    name: str
+    module: str
+    databases: tuple[str, ...]
+    """Those whose patients it is fitted on: their records must be scored with a fold's model."""
+    needs: tuple[str, ...] = ()
+
+    def train(self, data: Data, held_out: int | None, folder: Path) -> None:
+        importlib.import_module(self.module).train(data, held_out, folder)
+
+
+TRAINERS: tuple[Trainer, ...] = (
+    # Beats
+
+    # Ventricular rhythms and the phone's screen
+
+    # Other rhythms
+)  # fmt: skip
+
+
+def trainer(name: str) -> Trainer:
+    return next(each for each in TRAINERS if each.name == name)
+
+
+def lineage(name: str) -> list[Trainer]:
+    """A trainer and all that it needs, however indirectly, in order."""
+    names = {name} | {each.name for needed in trainer(name).needs for each in lineage(needed)}
+    return [each for each in TRAINERS if each.name in names]
