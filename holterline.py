@@ -25,6 +25,8 @@ _COMMANDS = {
     "analyze": _Command("analysis.commands.analyze", "analysis", "run the server's full analysis on files"),
     "screen": _Command("analysis.commands.screen", "analysis", "show what the phone alone finds in files"),
     "gateway": _Command("gateway.command", "gateway", "collect from a wearable and upload, with no screen"),
+    "train": _Command("analysis.commands.train", "training", "rebuild the shipped models"),
+    "evaluate": _Command("analysis.commands.evaluate", "training", "measure accuracy on unseen patients"),
 }
 _OUR_PACKAGES = {"analysis", "backend", "gateway", "mobile"}
 

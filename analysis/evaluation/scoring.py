@@ -68,7 +68,9 @@ def label_pairs(reference: Annotations, found_s: Times, labels: NDArray[np.str_]
     times_s = np.append(true_s, found_s[extra])
     truth = np.append(true_labels, np.full(len(extra), "-"))
     given = np.append(np.append(labels, "-")[partner], labels[extra])
-    return np.column_stack([truth, given])[(times_s >= LEARNING_S) & ~within(times_s, reference.fibrillation())]
+    return np.column_stack([truth, given])[
+        (times_s >= LEARNING_S) & ~within(times_s, reference.fibrillation())
+    ]
 
 
 def beat_tally(pairs: NDArray[np.str_], label: str | None = None) -> Tally:
@@ -95,4 +97,6 @@ def duration_tally(reference: Spans, found: Spans, ignored: Spans | None = None)
     """Seconds. Time found inside `ignored` (reference flutter, say) is neither true nor false."""
     hit_s = float(overlaps_s(found, reference).sum())
     excused_s = 0.0 if ignored is None else float(overlaps_s(found, ignored).sum())
-    return Tally(hit_s, float(np.diff(reference).sum()) - hit_s, float(np.diff(found).sum()) - hit_s - excused_s)
+    return Tally(
+        hit_s, float(np.diff(reference).sum()) - hit_s, float(np.diff(found).sum()) - hit_s - excused_s
+    )

@@ -142,4 +142,6 @@ def _content_version(path: Path, modified_ns: int) -> str:
 
 @cache
 def _code_version() -> str:
-    return _digest([_file_version(path) for pattern in _RESULT_CODE for path in sorted(_PACKAGE.glob(pattern))])
+    return _digest(
+        [_file_version(path) for pattern in _RESULT_CODE for path in sorted(_PACKAGE.glob(pattern))]
+    )

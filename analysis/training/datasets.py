@@ -66,7 +66,7 @@ class Record:
 
     @property
     def fold(self) -> int:
-        """It follows from the name alone, so it is the same for every model and every subset of a database."""
+        """From the name alone, so it is the same for every model and every subset of a database."""
         return int(re.sub(r"\D", "", self.name) or 0) % FOLDS
 
     @property

@@ -9,7 +9,9 @@ PAGE = (Path(__file__).parents[3] / "docs" / "accuracy.md").read_text(encoding="
 
 
 def test_the_accuracy_page_holds_exactly_the_tables_that_evaluate_prints():
-    assert sorted(re.findall(r"<!-- evaluate: (.*) -->", PAGE)) == sorted(table.name for table in all_tables())
+    assert sorted(re.findall(r"<!-- evaluate: (.*) -->", PAGE)) == sorted(
+        table.name for table in all_tables()
+    )
     for table in all_tables():
         assert f"<!-- evaluate: {table.name} -->\n\n{table.heading()}| " in PAGE
 
