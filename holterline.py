@@ -24,6 +24,7 @@ _COMMANDS = {
     "serve": _Command("backend.commands.serve", "server", "run the portal, the API and the workers"),
     "analyze": _Command("analysis.commands.analyze", "analysis", "run the server's full analysis on files"),
     "screen": _Command("analysis.commands.screen", "analysis", "show what the phone alone finds in files"),
+    "report": _Command("analysis.commands.report", "analysis", "write the PDF Holter report of a file"),
     "gateway": _Command("gateway.command", "gateway", "collect from a wearable and upload, with no screen"),
     "train": _Command("analysis.commands.train", "training", "rebuild the shipped models"),
     "evaluate": _Command("analysis.commands.evaluate", "training", "measure accuracy on unseen patients"),

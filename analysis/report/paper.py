@@ -1,5 +1,6 @@
 """Laying a signal on ECG paper, for pages and PDFs alike."""
 
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -47,3 +48,15 @@ def fit(signal_mv: Floats, height_mm: float) -> tuple[float, float]:
     if high_mv * mm_per_mv <= on_bold_line_mm <= height_mm + low_mv * mm_per_mv:
         zero_mm = on_bold_line_mm
     return mm_per_mv, float(np.clip(zero_mm, mm_per_mv, height_mm))
+
+
+def merged(spans: Iterable[tuple[float, float]], least: float = 0) -> list[tuple[float, float]]:
+    """The union of spans, each first made at least `least` long so that it can be seen."""
+    union: list[tuple[float, float]] = []
+    for start, end in sorted(spans):
+        end = max(end, start + least)
+        if union and start <= union[-1][1] + least / 10:
+            union[-1] = (union[-1][0], max(end, union[-1][1]))
+        else:
+            union.append((start, end))
+    return union

@@ -1,6 +1,9 @@
-"""How pages and PDFs write days and lengths of time."""
+"""How pages and PDFs write days, lengths of time and shares."""
 
+import math
 from datetime import date
+
+NOTHING = "–"
 
 
 def day(when: date) -> str:
@@ -18,3 +21,21 @@ def duration(seconds: float) -> str:
     else:
         counts, units = divmod(round(seconds / 3600), 24), ("d", "h")
     return " ".join(f"{count} {unit}" for count, unit in zip(counts, units, strict=True) if count)
+
+
+def count(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
+def percent(part: float, whole: float) -> str:
+    """A little is never written as none, nor nearly all as all."""
+    if not whole:
+        return NOTHING
+    share = 100 * part / whole
+    if 0 < share < 0.1:
+        return "<0.1 %"
+    return ">99.9 %" if 99.9 < share < 100 - 1e-6 else f"{round(share, 1):g} %"
+
+
+def whole(value: float | None) -> str:
+    return f"{value:,.0f}" if value is not None and math.isfinite(value) else NOTHING

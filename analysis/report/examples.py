@@ -1,0 +1,107 @@
+"""The rhythm at each symptom, and the strips that a report shows."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from analysis.findings import KIND_NAMES, Kind, Quality
+from analysis.report import paper, wording
+from analysis.report.figures import Figures, Place, stretch
+from analysis.report.strips import ROW_S, Strip
+from analysis.report.study import Study, Symptom
+
+SYMPTOM_REACH_S = 45
+MAX_SYMPTOM_STRIPS = 12
+_MAX_ROWS = 3
+_LEAD_IN_S = 2
+ECTOPY_NAMES = {"V": "Ventricular", "S": "Supraventricular"}
+
+
+@dataclass(frozen=True)
+class SymptomRhythm:
+    symptom: Symptom
+    rhythm: str
+    rate_bpm: float | None = None
+    place: Place | None = None
+
+
+def rhythm_at(study: Study, symptom: Symptom) -> SymptomRhythm:
+    for index, stream in enumerate(study.streams):
+        at_s = stream.seconds_at(symptom.at)
+        if not stream.start_s <= at_s <= stream.end_s:
+            continue
+        start_s = max(0, math.floor(at_s - SYMPTOM_REACH_S))
+        end_s = min(at_s + SYMPTOM_REACH_S, stream.end_s)
+        result = stretch(stream, start_s, end_s, stream.beats(start_s, end_s))
+        if (result.quality == Quality.GAP).all():
+            break
+        kinds = {each.kind for each in stream.episodes if each.start_s <= end_s and each.end_s >= start_s}
+        found = [KIND_NAMES[kind] for kind in Kind if kind in kinds - {Kind.UNREADABLE}]
+        for label, name in ECTOPY_NAMES.items():
+            if count := int((result.beats["label"] == label).sum()):
+                found.append(wording.count(count, f"{name.lower()} beat"))
+        if result.readable_s < SYMPTOM_REACH_S:
+            found.append("Too little readable ECG to judge" if not found else "partly unreadable")
+        intervals_s = result.intervals_s()
+        rate_bpm = 60 / float(np.nanmean(intervals_s)) if np.isfinite(intervals_s).any() else None
+        place = Place(0, index, at_s, at_s, symptom.at)
+        return SymptomRhythm(symptom, "; ".join(found) or "No arrhythmia found", rate_bpm, place)
+    return SymptomRhythm(symptom, "No ECG at this time")
+
+
+def strips(study: Study, figures: Figures, symptoms: list[SymptomRhythm]) -> list[Strip]:
+    wanted = _wanted(figures, symptoms)
+    made: dict[int, Strip] = {}
+    for index, stream in enumerate(study.streams):
+        own = {number: each for number, each in enumerate(wanted) if each[1].stream == index}
+        windows = [_window(place, stream.end_s) for _, place in own.values()]
+        margin = round(paper.BASELINE_MARGIN_S * stream.fs_hz)
+        spans = [(round(a * stream.fs_hz) - margin, round(b * stream.fs_hz) + margin) for a, b in windows]
+        signals = stream.signals_mv(spans) if spans else []
+        for (number, (title, place)), (start_s, end_s), signal_mv in zip(
+            own.items(), windows, signals, strict=True
+        ):
+            beats = stream.beats(start_s, end_s)
+            half_s = 0.12 if place.start_s == place.end_s else 0
+            made[number] = Strip(
+                title,
+                study.clock.moment(place.at),
+                paper.straightened(signal_mv, stream.fs_hz)[margin:-margin],
+                stream.fs_hz,
+                stream.lead,
+                list(zip((beats["time_s"] - start_s).tolist(), beats["label"].tolist(), strict=True)),
+                (place.start_s - half_s - start_s, place.end_s + half_s - start_s),
+            )
+    return [made[number] for number in sorted(made)]
+
+
+def _wanted(figures: Figures, symptoms: list[SymptomRhythm]) -> list[tuple[str, Place]]:
+    wanted = []
+    for kind in Kind:
+        if total := figures.kinds.get(kind):
+            which = f", longest of {total.count:,}" if total.count > 1 else ""
+            wanted.append(
+                (f"{KIND_NAMES[kind]}{which}: {wording.duration(total.longest.value)}", total.longest)
+            )
+    for name, place in (("Minimum", figures.slowest), ("Maximum", figures.fastest)):
+        if place:
+            wanted.append((f"{name} rate: {place.value:.0f} bpm", place))
+    for label, name in ECTOPY_NAMES.items():
+        if place := figures.longest_runs.get(label):
+            what = {1: "beat", 2: "couplet"}.get(int(place.value), f"run of {place.value:.0f} beats")
+            wanted.append((f"{name} {what}", place))
+    at_symptoms = [(f"Symptom {number}", each.place) for number, each in enumerate(symptoms, 1) if each.place]
+    return wanted + at_symptoms[:MAX_SYMPTOM_STRIPS]
+
+
+def _window(place: Place, last_s: float) -> tuple[float, float]:
+    """A short finding lies in the middle. Of a long one, the onset is shown."""
+    length_s = place.end_s - place.start_s
+    rows = math.ceil((length_s + 1) / ROW_S)
+    if rows <= _MAX_ROWS:
+        start_s = place.start_s - (rows * ROW_S - length_s) / 2
+    else:
+        rows, start_s = 2, place.start_s - _LEAD_IN_S
+    start_s = max(0, min(start_s, last_s - rows * ROW_S))
+    return start_s, start_s + rows * ROW_S
