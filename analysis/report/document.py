@@ -1,4 +1,4 @@
-"""An A4 document in Holterline's design: a running header, headings, text, figures and tables. Lengths in mm."""
+"""An A4 document in Holterline's design: header, headings, text, figures and tables. Lengths are in mm."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -6,10 +6,8 @@ from datetime import datetime
 from itertools import accumulate
 from typing import Literal, NamedTuple
 
-from fpdf import FPDF
-
 from analysis.report import wording
-from analysis.report.typesetting import Line, Typesetter, isolated
+from analysis.report.typesetting import Line, Pdf, Typesetter, isolated
 
 Colour = tuple[int, int, int]
 Align = Literal["left", "centre", "right"]
@@ -43,7 +41,7 @@ class Document:
     """Blocks flow down the page from `y`. Draw anything else through `pdf`, after asking for `room`."""
 
     def __init__(self, title: str, patient_name: str, made_at: datetime, *, draft: bool = False) -> None:
-        self.pdf = FPDF(format="A4")
+        self.pdf = Pdf(format="A4")
         self.pdf.set_auto_page_break(False)
         self.pdf.alias_nb_pages(None)  # type: ignore[arg-type]  # Or "{nb}" in a name would be replaced.
         self.pdf.c_margin = 0

@@ -238,15 +238,16 @@ class HolterReport:
             f"{self.particulars.provenance} {clock.description} Made on {made_at.day} {made_at:%b %Y, %H:%M %Z}."
         )
         document.note(
-            "Analysable time leaves out gaps, lead-off and noise. AF burden is a share of it. Minimum and maximum "
-            f"rates are means over {RATE_INTERVALS} intervals. A run is three beats or more. Pauses include "
-            "asystoles. Variability uses intervals between two normal beats, outside AF, SVT and AV block. "
+            "Analysable time leaves out gaps, lead-off and noise. AF burden is a share of it. "
+            f"Minimum and maximum rates are means over {RATE_INTERVALS} intervals, none longer than 4 s. "
+            "A run is three beats or more. Pauses include asystoles. "
+            "Variability uses intervals between two normal beats, outside AF, SVT and AV block. "
             "Strips have a zero-phase 0.3 Hz baseline filter."
         )
         document.note(
-            f"Thresholds when this report was made: pause {limits.pause_s:g} s, asystole {limits.asystole_s:g} s, "
-            f"bradycardia {limits.bradycardia_bpm:g} bpm, tachycardia {limits.tachycardia_bpm:g} bpm, "
-            f"shortest AF {limits.af_min_s:g} s."
+            f"Thresholds when this report was made: pause {limits.pause_s:g} s, "
+            f"asystole {limits.asystole_s:g} s, bradycardia {limits.bradycardia_bpm:g} bpm, "
+            f"tachycardia {limits.tachycardia_bpm:g} bpm, shortest AF {limits.af_min_s:g} s."
         )
 
 

@@ -1,7 +1,7 @@
 """What a report is made from. A file and the server's database each provide it."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import datetime
 from typing import Protocol
 
@@ -52,4 +52,4 @@ class Study:
     streams: Sequence[Stream]
     """In order, and not overlapping."""
     symptoms: Sequence[Symptom] = ()
-    thresholds: Thresholds = Thresholds()
+    thresholds: Thresholds = field(default_factory=Thresholds)

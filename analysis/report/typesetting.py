@@ -6,14 +6,16 @@ direction, is done here, so that a word is never split between fonts and its let
 
 import unicodedata
 from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass
 from itertools import groupby
 from pathlib import Path
 from tempfile import TemporaryDirectory
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from fpdf import FPDF
 from fpdf.bidi import BidiParagraph
+from fpdf.line_break import Fragment
 
 from analysis.report import fonts
 
@@ -25,6 +27,22 @@ _DIRECTION_MARKS = frozenset("\u061c\u200e\u200f\u202a\u202b\u202c\u202d\u202e\u
 def isolated(text: str) -> str:
     """Keep a name's direction from reordering the sentence around it."""
     return f"\u2068{text}\u2069"
+
+
+class Pdf(FPDF):
+    def _preload_bidirectional_text(self, text: str, *args: Any, **kwargs: Any) -> Sequence[Fragment]:
+        """Shape a run whole. fpdf2 would cut it at each vowel mark and joiner, which unjoins the letters."""
+        if self.text_shaping:
+            direction = self.text_shaping["direction"]
+            self.text_shaping["paragraph_direction"] = self.text_shaping["fragment_direction"] = direction
+        return [Fragment(text, self._get_current_graphics_state(), self.k)]
+
+    @contextmanager
+    def copied_as(self, text: str) -> Iterator[None]:
+        """What searching and copying see, where shaping has merged or reordered the letters."""
+        self._out(f"/Span <</ActualText <FEFF{text.encode('utf-16-be').hex()}>>> BDC")
+        yield
+        self._out("EMC")
 
 
 class _Piece(NamedTuple):
@@ -47,7 +65,7 @@ class Line:
 
 
 class Typesetter:
-    def __init__(self, pdf: FPDF) -> None:
+    def __init__(self, pdf: Pdf) -> None:
         self._pdf = pdf
         self._folder = TemporaryDirectory(prefix="holterline-fonts-", ignore_cleanup_errors=True)
         self._loaded: dict[str, tuple[Path, bool, frozenset[str]]] = {}
@@ -75,7 +93,8 @@ class Typesetter:
         for run, width_mm in line.runs:
             if self._select(run, line.size_pt):
                 pdf.set_xy(x_mm, baseline_mm - 0.8 * pdf.font_size)
-                pdf.cell(width_mm, pdf.font_size, run.text)
+                with nullcontext() if run.level % 2 else pdf.copied_as(run.text):
+                    pdf.cell(width_mm, pdf.font_size, run.text)
             else:
                 pdf.text(x_mm, baseline_mm, run.text)
             x_mm += width_mm
@@ -195,6 +214,6 @@ def _in_visual_order(runs: list[_Piece]) -> list[_Piece]:
     for level in range(max((run.level for run in runs), default=0), 0, -1):
         ordered: list[_Piece] = []
         for deep, stretch in groupby(runs, key=lambda run: run.level >= level):
-            ordered += reversed(list(stretch)) if deep else stretch
+            ordered += list(stretch)[:: -1 if deep else 1]
         runs = ordered
     return runs
