@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from analysis.analyser import Analyser, model_version
+from analysis.analyser import MAX_FS_HZ, Analyser, model_version
 from analysis.commands.file_batch import Progress, add_batch_arguments, open_as_asked, run_batch
 from analysis.commands.outcome import Outcome
 from analysis.findings import Findings
@@ -26,20 +26,21 @@ def run(args: argparse.Namespace) -> int:
         if args.second_lead:
             second = open_ecg(file, lead=args.second_lead, fs_hz=args.fs, unit=args.unit)
         result = analyse_ecg(ecg, second, progress)
-        return Outcome(ecg, result.beats, result.episodes, summarise(result), version, second and second.lead)
+        second_lead = second.lead if second else None
+        return Outcome(ecg, result.beats, result.episodes, summarise(result), version, second_lead)
 
     return run_batch(args, examine)
 
 
 def analyse_ecg(ecg: Ecg, second: Ecg | None = None, progress: Progress = lambda share: None) -> Result:
     """Stream one or two leads of a file through the analyser."""
-    leads = [ecg, second] if second else [ecg]
     if second and (second.fs_hz, second.sample_count) != (ecg.fs_hz, ecg.sample_count):
         raise FormatError(f"leads {ecg.lead} and {second.lead} differ in their rate or length")
     if second and second.lead_index == ecg.lead_index:
         raise FormatError(f"the second lead is the same as the first, {ecg.lead}")
+    leads = [each.slowed(MAX_FS_HZ) for each in (ecg, second) if each]
     try:
-        analyser = Analyser(ecg.fs_hz, leads=[each.lead for each in leads], carries_st=ecg.carries_st)
+        analyser = Analyser(leads[0].fs_hz, leads=[each.lead for each in leads], carries_st=ecg.carries_st)
     except ValueError as error:
         raise FormatError(str(error)) from error
 
@@ -48,7 +49,7 @@ def analyse_ecg(ecg: Ecg, second: Ecg | None = None, progress: Progress = lambda
         for blocks in zip(*(each.blocks() for each in leads), strict=True):
             yield analyser.feed(np.column_stack(blocks) if second else blocks[0])
             done += len(blocks[0])
-            progress(done / ecg.sample_count)
+            progress(done / leads[0].sample_count)
         yield analyser.finish()
 
     return gather(findings(), ecg.duration_s)

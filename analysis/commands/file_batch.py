@@ -52,6 +52,8 @@ def run_batch(args: argparse.Namespace, examine: Callable[[str, Progress], Outco
                 outcome = examine(file, bar.show)
                 bar.clear()
                 _put_out(outcome, targets.get(file), json=args.json)
+                for note in outcome.ecg.notes if args.json or args.out else ():
+                    _tell(file, f"note: {note}")
             except BrokenPipeError:
                 raise
             except Exception as error:  # one file's fault must not cost the others their results

@@ -1,7 +1,8 @@
 """One lead of an opened file."""
 
+import math
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import datetime
 
 import numpy as np
@@ -61,6 +62,24 @@ class Ecg:
     def read(self) -> Samples:
         """All the samples at once."""
         return np.concatenate(list(self.blocks()))
+
+    def slowed(self, max_fs_hz: float) -> "Ecg":
+        """At a rate of `max_fs_hz` or less: each sample is the mean of a few, which also damps aliases."""
+        if self.fs_hz <= max_fs_hz:
+            return self
+        factor = math.ceil(self.fs_hz / max_fs_hz)
+
+        def pieces() -> Iterator[Samples]:
+            for block in self.blocks(factor * (BLOCK_SAMPLES // factor)):
+                yield np.pad(block, (0, -len(block) % factor), "edge").reshape(-1, factor).mean(axis=1)
+
+        return replace(
+            self,
+            fs_hz=self.fs_hz / factor,
+            sample_count=math.ceil(self.sample_count / factor),
+            resolution_mv=self.resolution_mv and self.resolution_mv / factor,
+            _pieces=pieces,
+        )
 
 
 def in_blocks(pieces: Iterable[Samples], size: int) -> Iterator[Samples]:

@@ -7,6 +7,7 @@ MAX_DURATION_S = MAX_DAYS * 86_400
 MIN_FS_HZ, MAX_FS_HZ = 50.0, 20_000.0
 MAX_SIGNALS = 1024
 MAX_HEADER_BYTES = 1 << 20
+MAX_FILE_BYTES = 64 << 30
 
 
 def check_rate(fs_hz: float) -> None:

@@ -90,7 +90,8 @@ def read_header(path: Path) -> Header:
         frame_count = _count(rest[1]) if len(rest) > 1 else None
         segment_count = int(name.partition("/")[2] or 0)
         line_count = segment_count or int(signal_count)
-        signals, segments = [], []
+        signals: list[Signal] = []
+        segments = []
         for line in lines[1 : 1 + line_count]:
             if segment_count:
                 segments.append((line.split()[0], _count(line.split()[1])))
