@@ -1,0 +1,115 @@
+"""Walks every route as every kind of visitor."""
+
+import importlib
+import re
+import uuid
+from contextlib import contextmanager
+from pathlib import Path
+
+import pytest
+from django.db import connection, transaction
+from django.test import Client
+from django.test.utils import CaptureQueriesContext
+from django.urls import URLResolver, get_resolver, reverse
+
+from tests.backend.route_table import ADMINISTRATOR, EVERYONE, OTHER_TEAM, TEAM, World
+
+ROUTES = [
+    route
+    for path in sorted(Path(__file__).parent.glob("*/routes.py"))
+    for route in importlib.import_module(f"tests.backend.{path.parent.name}.routes").ROUTES
+]
+_WRITE = re.compile(r'(INSERT|UPDATE|DELETE)\b(?![^(]*"(accounts_auditentry|django_session)")')
+
+
+def served_routes(resolver, namespace="", pattern=""):
+    for entry in resolver.url_patterns:
+        if isinstance(entry, URLResolver):
+            inner = f"{namespace}{entry.namespace}:" if entry.namespace else namespace
+            yield from served_routes(entry, inner, pattern + str(entry.pattern))
+        else:
+            yield namespace + (entry.name or f"<unnamed {entry.pattern}>"), pattern + str(entry.pattern)
+
+
+SERVED = list(served_routes(get_resolver()))
+
+
+@contextmanager
+def rolled_back():
+    with transaction.atomic():
+        yield
+        transaction.set_rollback(True)
+
+
+@pytest.fixture(scope="module")
+def world(django_db_setup, django_db_blocker):
+    with django_db_blocker.unblock(), rolled_back():
+        world = World()
+        world.sessions = {}
+        for visitor, user in world.users.items():
+            client = Client()
+            client.force_login(user)
+            world.sessions[visitor] = {name: cookie.value for name, cookie in client.cookies.items()}
+        world.client = Client()
+        yield world
+
+
+def visit(world, visitor, method, url, data, as_json):
+    """The response, its body and the writes that it made. Nothing lasts."""
+    world.client.cookies.clear()
+    world.client.cookies.load(world.sessions.get(visitor, {}))
+    headers = {"Authorization": f"Bearer {world.tokens[visitor]}"} if visitor in world.tokens else {}
+    options = {"content_type": "application/json"} if as_json and method != "get" else {}
+    with rolled_back(), CaptureQueriesContext(connection) as queries:
+        response = getattr(world.client, method)(url, data, headers=headers, **options)
+        body = response.getvalue()
+        writes = [query["sql"] for query in queries if _WRITE.match(query["sql"])]
+    return response, body, writes
+
+
+def refused(response):
+    to_log_in = response.get("Location", "").startswith(reverse("accounts:login") + "?")
+    return to_log_in or response.status_code in (401, 403, 404)
+
+
+def test_the_table_knows_every_route():
+    names = [name for name, _ in SERVED]
+    assert len(set(names)) == len(names), "Two routes share a name, so one of them would not be walked"
+    listed = {route.name for route in ROUTES}
+    assert not set(names) - listed, "Add these to tests/backend/<app>/routes.py"
+    assert not listed - set(names), "These are no longer served"
+
+
+@pytest.mark.django_db
+@pytest.mark.parametrize("route", ROUTES, ids=lambda route: f"{route.name}-{route.method}")
+def test_only_the_right_visitors_get_through(world, route):
+    kwargs = route.kwargs(world)
+    names_a_row = any(isinstance(value, uuid.UUID) or name.endswith("_id") for name, value in kwargs.items())
+    if ":patient_id>" in dict(SERVED)[route.name]:
+        kwargs = {"patient_id": world.patient.pk} | kwargs
+    url = reverse(route.name, kwargs=kwargs)
+    data = route.data(world) if callable(route.data) else route.data
+    secrets = [world.patient.name, str(world.patient.pk), str(world.recording.uuid), str(world.alert.uuid)]
+
+    for visitor in sorted(EVERYONE):
+        allowed = visitor in route.allowed
+        for method in [route.method] if allowed else sorted({route.method, "get", "post"}):
+            response, body, writes = visit(world, visitor, method, url, data, route.json)
+            got = f"{visitor}: {method} {url} gave {response.status_code}"
+            if allowed and route.status:
+                assert response.status_code == route.status, got
+            elif allowed:
+                assert response.status_code < 400, got
+                assert not refused(response), got
+            else:
+                assert refused(response) or (method != route.method and response.status_code == 405), got
+                assert not writes, got
+            if visitor not in TEAM | ADMINISTRATOR | {"device"}:
+                assert not [text for text in secrets if text not in url and text.encode() in body], got
+
+    if "patient_id" in kwargs and names_a_row and route.belongs_to_patient:
+        url = reverse(route.name, kwargs=kwargs | {"patient_id": world.other_patient.pk})
+        for visitor in sorted(OTHER_TEAM):
+            response, _, writes = visit(world, visitor, route.method, url, data, route.json)
+            assert refused(response), f"{visitor} reached this patient's row under their own patient's URL"
+            assert not writes
