@@ -1,4 +1,4 @@
-"""CSV: a header and a row for each sample, with nothing above or between them, so that any reader takes it."""
+"""CSV: a header and a row for each sample, and nothing else, so that any reader takes it."""
 
 import heapq
 import re
@@ -37,7 +37,8 @@ def write_csv(extract: Extract) -> Iterator[bytes]:
 
 def _entries(extract: Extract) -> Iterator[tuple[float, int, str]]:
     """Beats (0) and notes (1) in time order."""
-    about = f"Holterline export {VERSION}, {plain_number(extract.fs_hz)} Hz, from {extract.started_at.isoformat()}"
+    start = extract.started_at.isoformat()
+    about = f"Holterline export {VERSION}, {plain_number(extract.fs_hz)} Hz, from {start}"
     notes = [(0.0, 1, about)] + [
         (mark.start_s, 1, mark.text + f" ({mark.duration_s:.3f} s)" * (mark.duration_s > 0))
         for mark in sorted(extract.marks, key=lambda mark: mark.start_s)

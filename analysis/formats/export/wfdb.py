@@ -37,13 +37,14 @@ def write_wfdb(extract: Extract) -> Iterator[tuple[str, Iterable[bytes]]]:
             yield np.where(block == MISSING, -(2 ** (bits - 1)), block).astype(f"<i{bits // 8}")
 
     sums = np.sum([block.sum(axis=0, dtype=np.int64) for block in digital()], axis=0)
+    checksums = sums.astype(np.int16)
     at, gain = extract.started_at, plain_number(1000 / extract.uv_per_code)
     lines = [
         f"{extract.name} {len(extract.leads)} {plain_number(extract.fs_hz)} {len(survey.codes)} "
         f"{at:%H:%M:%S}.{at.microsecond // 1000:03} {at:%d/%m/%Y}",
         *(
-            f"{extract.name}.dat {bits} {gain}(0)/mV {bits} 0 {first} {(total + 2**15) % 2**16 - 2**15} 0 {lead}"
-            for lead, first, total in zip(extract.lead_names, next(digital())[0], sums, strict=True)
+            f"{extract.name}.dat {bits} {gain}(0)/mV {bits} 0 {first} {checksum} 0 {lead}"
+            for lead, first, checksum in zip(extract.lead_names, next(digital())[0], checksums, strict=True)
         ),
         f"# Holterline export {VERSION}",
         f"# Patient {extract.patient_id}",
