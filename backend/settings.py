@@ -34,6 +34,7 @@ INSTALLED_APPS = [
     "backend.accounts",
     "backend.recordings",
     "backend.alerts",
+    "backend.files",
     "backend.portal",
     "backend.operations",
 ]

@@ -4,5 +4,6 @@ urlpatterns: list[URLPattern | URLResolver] = [
     path("api/v1/", include("backend.api.urls")),
     path("", include("backend.accounts.urls")),
     path("", include("backend.alerts.urls")),
+    path("", include("backend.files.urls")),
     path("", include("backend.portal.urls")),
 ]

@@ -80,12 +80,14 @@ def open_edf(path: Path, options: Options) -> Ecg:
 def _open(path: Path, options: Options) -> Ecg:
     header = _read_header(path)
     records = _lay_out(path, header)
-    read = edfio.read_edf if records.sample_bytes == 2 else edfio.read_bdf
-    # Given the header alone, and told that no records follow.
-    edf = read(header[:236] + b"0".ljust(8) + header[244:], header_encoding="latin-1")
     places = [place for place in range(len(records.edges) - 1) if place not in records.annotation_signals]
     if not places:
         raise FormatError("the file holds annotations only, so no ECG channel")
+    if not records.duration_s > 0:
+        raise FormatError("the EDF header is damaged: its data records have no duration")
+    read = edfio.read_edf if records.sample_bytes == 2 else edfio.read_bdf
+    # Given the header alone, and told that no records follow.
+    edf = read(header[:236] + b"0".ljust(8) + header[244:], header_encoding="latin-1")
     labels = [_text(signal.label) for signal in edf.signals]
     index = choose_lead(labels, options.lead, unnamed=[0] if len(labels) == 1 else [])
     signal = edf.signals[index]

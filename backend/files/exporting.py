@@ -81,7 +81,11 @@ def extract_of(recording: Recording, start: datetime | None, end: datetime | Non
         uv_per_code=recording.uv_per_code,
         codes=codes,
         beats=beats,
-        marks=[*_episodes(recording, start_s, end_s), *_symptoms(recording, start_s, end_s), *_backlog(recording, start_s, end_s)],
+        marks=[
+            *_episodes(recording, start_s, end_s),
+            *_symptoms(recording, start_s, end_s),
+            *_backlog(recording, start_s, end_s),
+        ],
     )
 
 
@@ -90,7 +94,9 @@ def _episodes(recording: Recording, start_s: float, end_s: float) -> Iterator[Ma
     for kind, from_s, to_s, verdict in episodes.values_list("kind", "start_s", "end_s", "verdict"):
         from_s, to_s = max(from_s, start_s), min(to_s, end_s)
         if from_s < end_s:
-            yield Mark(from_s - start_s, to_s - from_s, KIND_NAMES[kind] + ", confirmed" * bool(verdict), kind)
+            yield Mark(
+                from_s - start_s, to_s - from_s, KIND_NAMES[kind] + ", confirmed" * bool(verdict), kind
+            )
 
 
 def _symptoms(recording: Recording, start_s: float, end_s: float) -> Iterator[Mark]:
@@ -100,7 +106,9 @@ def _symptoms(recording: Recording, start_s: float, end_s: float) -> Iterator[Ma
     names = dict(Event.Symptom.choices)
     for event in recording.patient.events.filter(type=Event.Type.SYMPTOM, at__range=period):
         placed = event.recording_uuid == recording.uuid and event.sample is not None
-        time_s = (event.sample or 0) / recording.fs_hz if placed else selectors.seconds_at(recording, event.at)
+        time_s = (
+            (event.sample or 0) / recording.fs_hz if placed else selectors.seconds_at(recording, event.at)
+        )
         text = "Symptom: " + ", ".join(names.get(symptom, symptom) for symptom in event.symptoms)
         time_s = min(max(time_s, start_s), end_s - 1 / recording.fs_hz)
         yield Mark(max(0, time_s - start_s), 0, f"{text}. {event.note}" if event.note else text)

@@ -24,7 +24,9 @@ _UNITS = [("", "As the file says"), ("mV", "mV"), ("uV", "µV"), ("V", "V")]
 
 def _time_field(label: str, help_text: str = "") -> forms.DateTimeField:
     widget = forms.DateTimeInput({"type": "datetime-local", "step": 1}, format="%Y-%m-%dT%H:%M:%S")
-    return forms.DateTimeField(label=label, help_text=help_text, required=False, widget=widget, validators=[_real])
+    return forms.DateTimeField(
+        label=label, help_text=help_text, required=False, widget=widget, validators=[_real]
+    )
 
 
 def _real(when: datetime) -> None:
@@ -36,7 +38,9 @@ class OptionsForm(forms.Form):
     """What a file may leave open."""
 
     lead = forms.CharField(required=False, max_length=100, help_text="Otherwise the first ECG lead.")
-    fs_hz = forms.FloatField(label="Sampling rate (Hz)", required=False, min_value=MIN_FS_HZ, max_value=MAX_FS_HZ)
+    fs_hz = forms.FloatField(
+        label="Sampling rate (Hz)", required=False, min_value=MIN_FS_HZ, max_value=MAX_FS_HZ
+    )
     unit = forms.ChoiceField(required=False, choices=_UNITS)
     started_at = _time_field("Start of the recording", "In the patient's time zone.")
 
@@ -61,9 +65,11 @@ class _FilesField(forms.FileField):
 
 
 class UploadForm(OptionsForm):
-    """Carries the files themselves, or, from the page's script, their names and sizes ahead of their parts."""
+    """Carries the files, or, from the page's script, their names and sizes ahead of their parts."""
 
-    files = _FilesField(label="ECG files", widget=_FilesInput, help_text="For WFDB, choose the .hea and .dat together.")
+    files = _FilesField(
+        label="ECG files", widget=_FilesInput, help_text="For WFDB, choose the .hea and .dat together."
+    )
     announced = forms.JSONField(required=False, widget=forms.HiddenInput)
 
     def __init__(self, patient: Patient, *args: Any) -> None:
@@ -75,7 +81,9 @@ class UploadForm(OptionsForm):
         announced = self.cleaned_data.get("announced") or [
             [file.name, file.size] for file in self.cleaned_data["files"]
         ]
-        shapes = [entry for entry in announced if isinstance(entry, list)] if isinstance(announced, list) else []
+        shapes = (
+            [entry for entry in announced if isinstance(entry, list)] if isinstance(announced, list) else []
+        )
         self.sizes = [(entry[0], entry[1]) for entry in shapes if list(map(type, entry)) == [str, int]]
         if not self.sizes or len(self.sizes) != len(announced) or min(size for _, size in self.sizes) < 0:
             raise forms.ValidationError("Choose a file.")
@@ -84,7 +92,9 @@ class UploadForm(OptionsForm):
         if sum(size for _, size in self.sizes) > MAX_FILE_BYTES:
             raise forms.ValidationError(f"The files may hold {MAX_FILE_BYTES >> 30} GB in all.")
         if self._patient.imports.exclude(due_at=None).count() >= MAX_WAITING_IMPORTS:
-            raise forms.ValidationError(f"{MAX_WAITING_IMPORTS} imports are waiting. Finish or remove some first.")
+            raise forms.ValidationError(
+                f"{MAX_WAITING_IMPORTS} imports are waiting. Finish or remove some first."
+            )
 
 
 class AnswerForm(OptionsForm):
@@ -96,8 +106,12 @@ class AnswerForm(OptionsForm):
         if "lead" in self.fields:
             # By position, since two signals may share a name.
             choices = [(str(place), name) for place, name in enumerate(row.leads, 1)]
-            choices = [(name if row.leads.count(name) == 1 and name else place, name) for place, name in choices]
-            self.fields["lead"] = forms.ChoiceField(label="Signal to read", choices=[("", "Choose"), *choices])
+            choices = [
+                (name if row.leads.count(name) == 1 and name else place, name) for place, name in choices
+            ]
+            self.fields["lead"] = forms.ChoiceField(
+                label="Signal to read", choices=[("", "Choose"), *choices]
+            )
         if "unit" in self.fields:
             self.fields["unit"] = forms.ChoiceField(choices=[("", "Choose"), *_UNITS[1:]])
         for field in self.fields.values():
@@ -117,13 +131,16 @@ class ExportForm(forms.Form):
         self.recordings = {str(recording.uuid): recording for recording in newest}
         choices = [(key, self._describe(recording)) for key, recording in self.recordings.items()]
         self.fields["recording"] = forms.ChoiceField(
-            required=False, choices=[*choices, ("", "All in the period")], initial=next(iter(self.recordings), "")
+            required=False,
+            choices=[*choices, ("", "All in the period")],
+            initial=next(iter(self.recordings), ""),
         )
         self.extracts: list[Extract] = []
 
     def _describe(self, recording: Recording) -> str:
         started_at = recording.started_at.astimezone(self._patient.zone)
-        return f"{started_at.day} {started_at:%b %Y, %H:%M} · {duration(recording.duration_s)} · {recording.get_sensor_display()}"
+        when = f"{started_at.day} {started_at:%b %Y, %H:%M}"
+        return f"{when} · {duration(recording.duration_s)} · {recording.get_sensor_display()}"
 
     def clean(self) -> None:
         if self.errors:
@@ -138,7 +155,11 @@ class ExportForm(forms.Form):
         else:
             raise forms.ValidationError("Choose a recording, or give both ends of a period.")
         if len(recordings) > MAX_EXPORTED_RECORDINGS:
-            raise forms.ValidationError(f"The period has over {MAX_EXPORTED_RECORDINGS} recordings. Shorten it.")
-        self.extracts = [each for recording in recordings if (each := exporting.extract_of(recording, start, end))]
+            raise forms.ValidationError(
+                f"The period has over {MAX_EXPORTED_RECORDINGS} recordings. Shorten it."
+            )
+        self.extracts = [
+            each for recording in recordings if (each := exporting.extract_of(recording, start, end))
+        ]
         if not self.extracts:
             raise forms.ValidationError("Nothing was recorded in this period.")

@@ -56,7 +56,9 @@ def perform(row: Import) -> None:
                 _import(row, _write_files(row, Path(folder)))
         except OptionNeededError as error:
             fields = {"needs": [_FIELDS[option] for option in error.options], "leads": list(error.leads)}
-            row.release(timezone.now() + KEPT_FOR, state=Import.State.FAILED, error=_sentence(error.cause), **fields)
+            row.release(
+                timezone.now() + KEPT_FOR, state=Import.State.FAILED, error=_sentence(error.cause), **fields
+            )
         except FormatError as error:
             _end(row, state=Import.State.FAILED, error=_sentence(str(error)))
 
@@ -100,7 +102,9 @@ def _write_files(row: Import, folder: Path) -> Path:
 def _import(row: Import, path: Path) -> None:
     original = open_ecg(path, lead=row.lead or None, fs_hz=row.fs_hz, unit=row.unit or None)
     if original.fs_hz < MIN_FS_HZ:
-        raise FormatError(f"the analysis needs {MIN_FS_HZ} Hz or more, and the file has {original.fs_hz:g} Hz")
+        raise FormatError(
+            f"the analysis needs {MIN_FS_HZ} Hz or more, and the file has {original.fs_hz:g} Hz"
+        )
     ecg, notes = original.slowed(MAX_FS_HZ), list(original.notes)
     if ecg is not original:
         notes.append(f"The file's {original.fs_hz:g} Hz were reduced to {ecg.fs_hz:g} Hz.")
@@ -189,7 +193,9 @@ def _chunks(ecg: Ecg, coding: _Coding, started_at: datetime) -> Iterator[Chunk]:
                 started_at=started_at + timedelta(seconds=start / ecg.fs_hz),
                 captured_at=started_at + timedelta(seconds=(start + len(run)) / ecg.fs_hz),
                 last=start + len(run) == coding.end_sample,
-                samples=sample_codec.encode(np.round((run - coding.offset_mv) / coding.mv_per_code).astype(np.int32)),
+                samples=sample_codec.encode(
+                    np.round((run - coding.offset_mv) / coding.mv_per_code).astype(np.int32)
+                ),
             )
             previous_end = start + len(run)
 

@@ -92,7 +92,10 @@ def export(request: AuthenticatedRequest, patient: Patient) -> HttpResponseBase:
     format = form.cleaned_data["format"]
     audit.record_change(request, patient, f"exported the ECG as {exporting.FORMATS[format]}")
     name, content_type, pieces = exporting.download(form.extracts, format)
-    headers = {"Content-Disposition": content_disposition_header(True, name) or "", "Cache-Control": "no-store"}
+    headers = {
+        "Content-Disposition": content_disposition_header(True, name) or "",
+        "Cache-Control": "no-store",
+    }
     return StreamingHttpResponse(pieces, content_type=content_type, headers=headers)
 
 
