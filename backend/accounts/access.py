@@ -11,7 +11,7 @@ from django.http import Http404, HttpRequest, HttpResponseBase
 from django.utils import timezone
 
 from backend.accounts import audit
-from backend.accounts.models import Patient, Role, User
+from backend.accounts.models import STAFF, Patient, Role, User
 
 View = Callable[..., HttpResponseBase]
 
@@ -33,10 +33,10 @@ def patient_for(request: AuthenticatedRequest, patient_id: UUID, *roles: Role, s
     """
     if roles and request.user.role not in roles:
         raise Http404
-    return audited_patient(request, patients_of(request.user), patient_id, saw)
+    return _audited_patient(request, patients_of(request.user), patient_id, saw)
 
 
-def audited_patient(
+def _audited_patient(
     request: AuthenticatedRequest, allowed: QuerySet[Patient], patient_id: UUID, saw: str
 ) -> Patient:
     # Pages poll through here, so one query finds the patient and asks whether the visit is logged already.
@@ -48,6 +48,35 @@ def audited_patient(
         audit.record_first_view(request, patient, saw)
     timezone.activate(patient.zone)
     return patient
+
+
+def administered_by(user: User) -> QuerySet[Patient]:
+    """Whose details, team and phones a person may see. For an administrator that is everyone's."""
+    return Patient.objects.filter(erasure=None) if user.role == Role.ADMINISTRATOR else patients_of(user)
+
+
+def administration_view(*roles: Role, saw: str = "the details and care team") -> Callable[[View], View]:
+    """`patient_view` for pages that show no ECG or finding, which an administrator may be let into."""
+
+    def decorate(view: View) -> View:
+        @wraps(view)
+        def guarded(request: AuthenticatedRequest, patient_id: UUID, **kwargs: Any) -> HttpResponseBase:
+            if request.user.role not in roles:
+                raise Http404
+            patient = _audited_patient(request, administered_by(request.user), patient_id, saw)
+            return view(request, patient, **kwargs)
+
+        return guarded
+
+    return decorate
+
+
+def may_hand_link_to(giver: User, person: User) -> bool:
+    """Whoever holds a link can log in as the person, so it must open nothing new to a cardiologist."""
+    if giver.role == Role.ADMINISTRATOR:
+        return True
+    others_patients = patients_of(person).exclude(pk__in=patients_of(giver))
+    return giver.role == Role.CARDIOLOGIST and person.role not in STAFF and not others_patients.exists()
 
 
 def patient_view(*roles: Role, saw: str, changed: str = "") -> Callable[[View], View]:

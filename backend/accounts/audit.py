@@ -13,8 +13,10 @@ from backend.accounts.models import AuditEntry, Patient, User
 VISIT = timedelta(minutes=10)
 
 
-def record_change(request: HttpRequest, patient: Patient | None, action: str) -> None:
-    _record(request, patient, action, is_change=True)
+def record_change(
+    request: HttpRequest, patient: Patient | None, action: str, subject: User | None = None
+) -> None:
+    record(request, patient, action, is_change=True, subject=subject)
 
 
 def record_view(request: HttpRequest, patient: Patient | None, saw: str) -> None:
@@ -24,7 +26,7 @@ def record_view(request: HttpRequest, patient: Patient | None, saw: str) -> None
 
 
 def record_first_view(request: HttpRequest, patient: Patient | None, saw: str) -> None:
-    _record(request, patient, f"saw {saw}", is_change=False)
+    record(request, patient, f"saw {saw}")
 
 
 def recent_views(user: User, patient_id: UUID | None, saw: str) -> QuerySet[AuditEntry]:
@@ -32,10 +34,19 @@ def recent_views(user: User, patient_id: UUID | None, saw: str) -> QuerySet[Audi
     return AuditEntry.objects.filter(user=user, at__gt=since, patient_id=patient_id, action=f"saw {saw}")
 
 
-def _record(request: HttpRequest, patient: Patient | None, action: str, *, is_change: bool) -> None:
+def record(
+    request: HttpRequest,
+    patient: Patient | None,
+    action: str,
+    *,
+    is_change: bool = False,
+    subject: User | None = None,
+    by: User | None = None,
+) -> None:
     AuditEntry.objects.create(
-        user=request.user if isinstance(request.user, User) else None,
+        user=by or (request.user if isinstance(request.user, User) else None),
         patient=patient,
+        subject=subject,
         action=action,
         is_change=is_change,
         address=request.META.get("REMOTE_ADDR", "")[:45],

@@ -1,20 +1,74 @@
-"""Device tokens. Only a hash is stored, so the database cannot give one away."""
+"""Pairing a patient's phone, and the token that it then holds."""
 
-import hashlib
 import secrets
+import unicodedata
+from datetime import timedelta
 
-from backend.accounts.models import Device, Patient
+from django.db import transaction
+from django.utils import timezone
+from django.utils.crypto import salted_hmac
+
+from backend.accounts import throttling
+from backend.accounts.models import AuditEntry, Device, PairingCode, Patient
+from backend.accounts.tokens import hash_of, new_token
+
+CODE_LIFETIME = timedelta(minutes=10)
+# Crockford's base 32 leaves out the letters that pass for digits. Eight of them are 40 bits.
+_ALPHABET = "0123456789ABCDEFGHJKMNPQRSTVWXYZ"
+_LOOKALIKES = str.maketrans("OIL", "011")
 
 
-def _hash(token: str) -> str:
-    return hashlib.sha256(token.encode()).hexdigest()
+class PairingError(Exception):
+    """The message is for the person who holds the phone."""
+
+
+class PairingThrottledError(Exception):
+    def __init__(self, retry_after_s: int) -> None:
+        super().__init__("Too many wrong codes came from this network. Try again later.")
+        self.retry_after_s = retry_after_s
 
 
 def add_device(patient: Patient, name: str) -> tuple[Device, str]:
-    token = secrets.token_urlsafe(32)
-    return Device.objects.create(patient=patient, name=name, token_hash=_hash(token)), token
+    token = new_token()
+    return Device.objects.create(patient=patient, name=name, token_hash=hash_of(token)), token
 
 
 def device_for(token: str) -> Device | None:
     working = Device.objects.filter(revoked_at=None, patient__monitoring_ended_at=None)
-    return next(iter(working.filter(token_hash=_hash(token)).select_related("patient")), None)
+    return next(iter(working.filter(token_hash=hash_of(token)).select_related("patient")), None)
+
+
+def revoke(device: Device) -> None:
+    Device.objects.filter(pk=device.pk, revoked_at=None).update(revoked_at=timezone.now())
+
+
+def _code_hash(typed: str) -> str:
+    code = "".join(filter(str.isalnum, unicodedata.normalize("NFKC", typed))).upper().translate(_LOOKALIKES)
+    # Keyed, because a plain hash of 40 bits can be searched.
+    return salted_hmac("accounts.pairing", code, algorithm="sha256").hexdigest()
+
+
+def new_pairing_code(patient: Patient) -> str:
+    """It replaces the patient's earlier code."""
+    code = "".join(secrets.choice(_ALPHABET) for _ in range(8))
+    fields = {"code_hash": _code_hash(code), "expires_at": timezone.now() + CODE_LIFETIME}
+    PairingCode.objects.update_or_create(patient=patient, defaults=fields)
+    return f"{code[:4]}-{code[4:]}"
+
+
+def pair(code: str, device_name: str, client_address: str) -> tuple[Device, str]:
+    """Exchange a code for a device and its token. Call it outside a transaction: failures are counted."""
+    if throttling.is_spent(throttling.Counter.PAIRINGS, client_address):
+        raise PairingThrottledError(throttling.wait_s())
+    valid = PairingCode.objects.filter(expires_at__gt=timezone.now(), patient__monitoring_ended_at=None)
+    with transaction.atomic():
+        found = valid.filter(code_hash=_code_hash(code)).select_related("patient").first()
+        # Of two phones that send one code, only one deletes it.
+        if found and PairingCode.objects.filter(code_hash=found.code_hash).delete()[0]:
+            AuditEntry.objects.create(
+                patient=found.patient, action="paired a phone", is_change=True, address=client_address[:45]
+            )
+            name = "".join(filter(str.isprintable, device_name)).strip()[:100]
+            return add_device(found.patient, name or "Phone")
+    throttling.spend(throttling.Counter.PAIRINGS, client_address)
+    raise PairingError("That code is wrong, used or out of date. Get a new one from the portal.")

@@ -5,8 +5,11 @@ from zoneinfo import ZoneInfo
 from django.contrib.auth.base_user import AbstractBaseUser, BaseUserManager
 from django.db import models
 from django.utils import timezone
+from django.utils.crypto import salted_hmac
 
 from analysis.findings import Thresholds
+from backend.accounts.validators import one_line, phone_number
+from backend.work import Work
 
 
 class Role(models.TextChoices):
@@ -14,6 +17,9 @@ class Role(models.TextChoices):
     CARDIOLOGIST = "cardiologist"
     CAREGIVER = "caregiver"
     PATIENT = "patient"
+
+
+STAFF = (Role.ADMINISTRATOR, Role.CARDIOLOGIST)
 
 
 class UserManager(BaseUserManager["User"]):
@@ -25,10 +31,12 @@ class User(AbstractBaseUser):
     """A person who logs in. People are switched off, not deleted, because records name them."""
 
     email = models.EmailField("e-mail address", unique=True)
-    name = models.CharField(max_length=200)
+    name = models.CharField(max_length=200, validators=[one_line])
     role = models.CharField(max_length=16, choices=Role)
-    phone = models.CharField(max_length=40, blank=True)
+    phone = models.CharField(max_length=40, blank=True, validators=[phone_number])
     is_active = models.BooleanField(default=True)
+    is_erased = models.BooleanField(default=False)
+    session_epoch = models.PositiveIntegerField(default=0, help_text="Raising it ends every session.")
 
     objects: ClassVar[UserManager] = UserManager()
 
@@ -43,14 +51,18 @@ class User(AbstractBaseUser):
         # Phones capitalise the first letter, and no mail server in use tells the cases apart.
         return super().normalize_username(username).strip().lower()
 
+    def get_session_auth_hash(self) -> str:
+        value = f"{super().get_session_auth_hash()}:{self.session_epoch}"
+        return salted_hmac("accounts.session", value, algorithm="sha256").hexdigest()
+
 
 class Patient(models.Model):
     id = models.UUIDField(primary_key=True, default=uuid.uuid4)
-    name = models.CharField(max_length=200)
+    name = models.CharField(max_length=200, validators=[one_line])
     birth_date = models.DateField(null=True, blank=True)
     time_zone = models.CharField(max_length=64, default="UTC")
-    phone = models.CharField(max_length=40, blank=True)
-    emergency_phone = models.CharField(max_length=40, default="112")
+    phone = models.CharField(max_length=40, blank=True, validators=[phone_number])
+    emergency_phone = models.CharField(max_length=40, default="112", validators=[phone_number])
     monitoring_ended_at = models.DateTimeField(null=True, blank=True)
     pause_s = models.FloatField(default=Thresholds.pause_s)
     asystole_s = models.FloatField(default=Thresholds.asystole_s)
@@ -93,8 +105,72 @@ class Device(models.Model):
     paired_at = models.DateTimeField(auto_now_add=True)
     revoked_at = models.DateTimeField(null=True, blank=True)
 
+    export_omit = ("token_hash",)
+
     def __str__(self) -> str:
         return f"Device {self.pk}"
+
+
+class PairingCode(models.Model):
+    patient = models.OneToOneField(Patient, models.CASCADE, related_name="+")
+    code_hash = models.CharField(max_length=64, unique=True)
+    expires_at = models.DateTimeField()
+
+    export_omit = "__all__"
+
+    def __str__(self) -> str:
+        return f"Pairing code {self.pk}"
+
+
+class OneTimeLink(models.Model):
+    """Lets its holder choose `user`'s password or, with no user, become the first administrator."""
+
+    user = models.ForeignKey(User, models.CASCADE, null=True, blank=True, related_name="links")
+    token_hash = models.CharField(max_length=64, unique=True)
+    expires_at = models.DateTimeField()
+
+    def __str__(self) -> str:
+        return f"One-time link {self.pk}"
+
+
+class LinkMail(Work):
+    """An e-mail still to be sent. Its link is made as it goes out, so that no token is ever stored."""
+
+    user = models.ForeignKey(User, models.CASCADE, related_name="link_mails")
+
+    time_limit_s = 120
+
+    def __str__(self) -> str:
+        return f"Link mail {self.pk}"
+
+    def perform(self) -> None:
+        from backend.accounts.links import send_mail
+
+        send_mail(self.user)
+        self.delete()
+
+    def failed(self, error: Exception) -> None:
+        # The back-off adds up to about an hour. By then the person has asked again, or been handed a link.
+        if self.attempts < 20:
+            super().failed(error)
+        else:
+            self.delete()
+
+
+class Erasure(Work):
+    """A patient whose rows are being deleted. This row goes last, with the patient's own."""
+
+    patient = models.OneToOneField(Patient, models.CASCADE, related_name="erasure")
+
+    export_omit = "__all__"
+
+    def __str__(self) -> str:
+        return f"Erasure {self.pk}"
+
+    def perform(self) -> None:
+        from backend.accounts.erasure import advance
+
+        advance(self)
 
 
 class AuditEntry(models.Model):
@@ -104,6 +180,9 @@ class AuditEntry(models.Model):
     user = models.ForeignKey(User, models.PROTECT, null=True, blank=True, related_name="+", db_index=False)
     patient = models.ForeignKey(
         Patient, models.DO_NOTHING, null=True, blank=True, related_name="+", db_constraint=False
+    )
+    subject = models.ForeignKey(
+        User, models.PROTECT, null=True, blank=True, related_name="+", help_text="The person acted upon."
     )
     action = models.CharField(max_length=200)
     is_change = models.BooleanField(default=False)

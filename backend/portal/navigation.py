@@ -27,11 +27,18 @@ _CARERS = (Role.CARDIOLOGIST, Role.CAREGIVER, Role.PATIENT)
 MAIN = (
     Entry("Triage", "portal:triage", _CARDIOLOGIST),
     Entry("Alerts", "alerts:home", _CARERS),
+    Entry("My care", "accounts:my_care", (Role.PATIENT,)),
+    Entry("Patients", "accounts:patients", (Role.ADMINISTRATOR, Role.CARDIOLOGIST)),
     Entry("People", "accounts:people", (Role.ADMINISTRATOR,)),
+    Entry("Audit log", "accounts:audit", (Role.ADMINISTRATOR,)),
     Entry("Account", "accounts:account", tuple(Role)),
 )
 # These routes take `patient_id`.
-PATIENT = (Entry("Overview", "portal:patient", _CARDIOLOGIST),)
+PATIENT = (
+    Entry("Overview", "portal:patient", _CARDIOLOGIST),
+    Entry("Care team", "accounts:patient", (Role.ADMINISTRATOR, Role.CARDIOLOGIST, Role.PATIENT)),
+    Entry("Access log", "accounts:patient_audit", (Role.ADMINISTRATOR, Role.CARDIOLOGIST, Role.PATIENT)),
+)
 
 
 def links(entries: tuple[Entry, ...], request: HttpRequest, **route_arguments: Any) -> list[Link]:
