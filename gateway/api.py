@@ -8,7 +8,7 @@ import math
 import ssl
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, fields
-from enum import StrEnum
+from datetime import datetime
 from functools import cache
 from typing import Any
 
@@ -17,24 +17,11 @@ import httpx
 from analysis.findings import Thresholds
 from gateway.clock import Clock, iso
 from gateway.outbox import Chunk, Event
+from gateway.status import Failure
 
 _MAX_REPLY_BYTES = 1 << 20
 _MAX_RETRY_AFTER_S = 300.0
 _REQUEST_S = 90.0
-
-
-class Failure(StrEnum):
-    ADDRESS = "address"
-    """Not a usable server address."""
-    INSECURE = "insecure"
-    UNREACHABLE = "unreachable"
-    CERTIFICATE = "certificate"
-    IMPOSTOR = "impostor"
-    """Something answered that is not our server: a Wi-Fi log-in page, most often."""
-    BUSY = "busy"
-    UNAUTHORIZED = "unauthorized"
-    REFUSED = "refused"
-    TOO_LARGE = "too_large"
 
 
 class ApiError(Exception):
@@ -52,6 +39,7 @@ class Instructions:
     """Name and phone number."""
     warnings: Mapping[str, tuple[bool, str]] = field(default_factory=dict)
     """By id: whether a caregiver has been told, and who has answered."""
+    server_time: float | None = None
 
     @classmethod
     def parse(cls, reply: Any) -> "Instructions":
@@ -73,9 +61,18 @@ class Instructions:
                     str(one["id"]): (bool(one["notified"]), str(one["acknowledged_by"] or ""))
                     for one in reply.get("warnings", ())
                 },
+                datetime.fromisoformat(reply["server_time"]).timestamp() if "server_time" in reply else None,
             )
         except (AttributeError, KeyError, TypeError, ValueError) as error:
             raise ApiError(Failure.IMPOSTOR, f"the server's instructions make no sense ({error})") from error
+
+
+@dataclass(frozen=True)
+class Account:
+    server: str
+    token: str = field(repr=False)
+    patient_name: str = ""
+    patient_id: str = ""
 
 
 def server_url(text: str, *, allow_http: bool = False) -> str:
@@ -97,6 +94,11 @@ def server_url(text: str, *, allow_http: bool = False) -> str:
     return str(url).rstrip("/")
 
 
+def is_token(text: str) -> bool:
+    """Whether it can go in a header."""
+    return text.isascii() and text.isprintable() and text.split() == [text]
+
+
 def _is_loopback(host: str) -> bool:
     try:
         return ipaddress.ip_address(host).is_loopback
@@ -111,7 +113,7 @@ def _trusted() -> ssl.SSLContext:
 
 class Api:
     def __init__(self, server: str, token: str, clock: Clock) -> None:
-        self._clock = clock
+        self._server, self._clock = server, clock
         url = httpx.URL(server)
         self._http = httpx.AsyncClient(
             base_url=f"{server}/api/v1/",
@@ -124,6 +126,13 @@ class Api:
 
     async def close(self) -> None:
         await self._http.aclose()
+
+    async def pair(self, code: str, device_name: str) -> Account:
+        reply = await self._post("pairings/", {"code": code.strip(), "device_name": device_name[:100]})
+        token, name = reply.get("token"), str(reply.get("patient_name", ""))
+        if not (isinstance(token, str) and is_token(token)):
+            raise _impostor()
+        return Account(self._server, token, name, str(reply.get("patient_id", name)))
 
     async def upload(
         self, recording: Mapping[str, Any], chunks: Sequence[Chunk], status: Mapping[str, Any]

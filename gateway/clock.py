@@ -2,18 +2,27 @@
 
 import time
 from datetime import UTC, datetime
+from pathlib import Path
 from typing import Protocol
 
 
 class Clock(Protocol):
     def now(self) -> float:
-        """Seconds since 1970. Never jumps and never runs backwards."""
+        """Seconds since 1970. It does not follow changes to the wall clock."""
 
 
 def uptime_s() -> float:
     # Unlike time.monotonic, the boot clock runs on while a phone sleeps.
     boot_clock = getattr(time, "CLOCK_BOOTTIME", None)
     return time.monotonic() if boot_clock is None else time.clock_gettime(boot_clock)
+
+
+def boot_id() -> str:
+    """Names this boot of the machine, or is empty where the system does not say."""
+    try:
+        return Path("/proc/sys/kernel/random/boot_id").read_text().strip()
+    except OSError:
+        return ""
 
 
 class SteadyClock:

@@ -6,84 +6,176 @@ import json
 import logging
 import os
 import signal
+import socket
 import sys
-from collections.abc import Callable
+from collections.abc import Coroutine
+from dataclasses import replace
 from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
-from gateway.api import ApiError, Failure, server_url
+from bleak.exc import BleakError
+
+from gateway.api import Account, ApiError, is_token, server_url
 from gateway.clock import SteadyClock
-from gateway.core import Gateway
+from gateway.core import SEARCH_S, Gateway
 from gateway.database import StorageError
+from gateway.link import describe
+from gateway.options import add_shared_arguments, default_data_dir
+from gateway.radio import Radio
+from gateway.sensors import DRIVERS
+from gateway.sensors.driver import Wearable
+from gateway.service import Service
+
+if TYPE_CHECKING:
+    from gateway.virtual.rig import Rig
+
+_MAX_LEAD_NAME = 16
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--server", required=True, metavar="URL", help="the token comes in HOLTERLINE_TOKEN")
-    parser.add_argument(
-        "--data-dir", required=True, type=Path, metavar="DIR", help="where the outbox is kept"
+    add_shared_arguments(parser)
+    action = parser.add_mutually_exclusive_group()
+    action.add_argument("--scan", action="store_true", help="list the wearables in range, and exit")
+    action.add_argument(
+        "--pair", metavar="CODE", help="exchange a pairing code for a token, keep it, and exit"
     )
-    source = parser.add_mutually_exclusive_group(required=True)
-    source.add_argument("--simulate", metavar="SCRIPT", help="a virtual wearable plays this: sinus:20,vf:15")
-    source.add_argument("--replay", type=Path, metavar="FILE", help="a virtual wearable plays this file")
-    parser.add_argument(
-        "--lead", action="append", default=[], metavar="NAME", help="give it twice for two leads"
-    )
-    parser.add_argument("--speed", type=float, default=1.0, metavar="N", help="times real time")
-    parser.add_argument("--once", action="store_true", help="play to the end, upload everything, and exit")
+    action.add_argument("--once", action="store_true", help="play to the end, upload everything, and exit")
+    # How `holterline app` runs its service, which ends when the app closes the service's standard input.
+    action.add_argument("--app-socket", type=Path, help=argparse.SUPPRESS)
 
 
 def run(args: argparse.Namespace) -> int:
     logging.basicConfig(format="gateway: %(message)s", level=logging.ERROR)
     logging.getLogger("gateway").setLevel(logging.INFO)
     try:
-        return asyncio.run(_run(args))
+        _check(args)
+        return asyncio.run(_scan() if args.scan else _pair(args) if args.pair is not None else _monitor(args))
     except (ApiError, StorageError, ValueError) as error:
         print(f"holterline gateway: {error}", file=sys.stderr)
         return 1
 
 
-async def _until(condition: Callable[[], object]) -> None:
-    while not condition():
-        await asyncio.sleep(0.05)
+def _check(args: argparse.Namespace) -> None:
+    virtual = args.simulate is not None or args.replay
+    if (args.once or args.speed) and not virtual:
+        raise ValueError("--once and --speed need --simulate or --replay")
+    if (args.lead or args.rate or args.sensor) and not (virtual or args.wearable):
+        raise ValueError("--lead, --rate and --sensor need --wearable, --simulate or --replay")
+    if args.sensor == "polar_h10" and (args.rate or len(args.lead) > 1):
+        raise ValueError("the Polar H10 has one lead, at 130 Hz")
+    if len(args.lead) > 2:
+        raise ValueError("a wearable has two leads at most")
+    if args.wearable and any(len(lead) > _MAX_LEAD_NAME for lead in args.lead):
+        raise ValueError(f"a lead's name has {_MAX_LEAD_NAME} characters at most")
+    if args.pair is not None and not args.server:
+        raise ValueError("--pair needs --server")
 
 
-async def _run(args: argparse.Namespace) -> int:
-    from gateway.virtual import ads1198, air, sources, wearable
+async def _scan() -> int:
+    found: list[Wearable] = []
+    try:
+        await Radio().scan(SEARCH_S, found.append)
+    except (BleakError, OSError) as error:
+        raise ValueError(describe(error)) from error
+    for wearable in found:
+        print(f"--wearable {wearable.address} --sensor {wearable.sensor}    ({wearable.name!r})")
+    if not found:
+        raise ValueError("no wearable was found. A Polar H10 shows itself only while it is worn")
+    return 0
 
-    stop = asyncio.Event()
-    for number in (signal.SIGINT, signal.SIGTERM):
-        asyncio.get_running_loop().add_signal_handler(number, stop.set)
-    server = server_url(args.server)
+
+def _open(args: argparse.Namespace, rig: "Rig | None" = None) -> Gateway:
+    radio, clock = (rig.radio, rig.clock) if rig else (Radio(), SteadyClock())
+    gateway = Gateway(args.data_dir or default_data_dir(), radio, clock)
+    if args.wearable:
+        sensor = args.sensor or "ads1198"
+        leads = tuple(args.lead) or (DRIVERS[sensor].usual_lead,)
+        gateway.remember_wearable(Wearable(sensor, args.wearable, "", leads, args.rate or Wearable.fs_hz))
+    return gateway
+
+
+async def _pair(args: argparse.Namespace) -> int:
+    gateway = _open(args)
+    try:
+        await gateway.pair(args.server, args.pair, socket.gethostname(), args.allow_http)
+        if gateway.outbox.problem:
+            raise StorageError(f"the pairing could not be saved: {gateway.outbox.problem}")
+    finally:
+        await gateway.close()
+    print(f"Paired for {gateway.status().patient_name}.")
+    return 0
+
+
+def _rig(args: argparse.Namespace) -> "Rig | None":
+    if args.simulate is None and not args.replay:
+        return None
+    try:
+        from gateway.virtual import rig, sources
+    except ModuleNotFoundError as error:
+        raise ValueError(f"a virtual wearable needs {error.name}: install the 'virtual' extra") from error
     if args.replay:
         source = sources.replayed(args.replay, args.lead)
     else:
         source = sources.simulated(args.simulate, repeat=not args.once, leads=args.lead)
-    space = air.Air()
-    virtual = ads1198.VirtualAds1198(space, source, speed=args.speed)
-    clock = SteadyClock() if args.speed == 1 else wearable.SignalClock(virtual, source.duration_s)
-    gateway = Gateway(args.data_dir, space.radio(), clock)
-    uploader = gateway.uploader
-    virtual.may_go_on = lambda: (
-        virtual.sending and (args.speed == 1 or bool(uploader.error) or gateway.outbox.backlog_s < 25)
-    )
+    return rig.Rig(source, args.sensor or "ads1198", args.rate or Wearable.fs_hz, args.speed or 1)
 
-    async def play_out() -> None:
-        place = gateway.recorder.place
-        await _until(lambda: virtual.finished and (at := place()) and at.next_index >= virtual.samples_sent)
-        gateway.recorder.end()
-        await _until(
-            lambda: uploader.drained or (uploader.error and uploader.error.failure == Failure.UNAUTHORIZED)
-        )
+
+def _configure(gateway: Gateway, args: argparse.Namespace, rig: "Rig | None") -> None:
+    token = os.environ.get("HOLTERLINE_TOKEN", "").strip()
+    server = args.server and server_url(args.server, allow_http=args.allow_http)
+    if token and not (server and is_token(token)):
+        raise ValueError("HOLTERLINE_TOKEN is not a token" if server else "HOLTERLINE_TOKEN needs --server")
+    if token:
+        gateway.account = Account(server, token)
+    elif server and gateway.account:
+        gateway.account = replace(gateway.account, server=server)
+    gateway.suggested_server = server or ""
+    # The app's first run finds the virtual wearable as it would a real one.
+    if rig and (token or gateway.wearable or not args.app_socket):
+        gateway.wearable = rig.identity
+    if token and gateway.wearable:
+        gateway.finish_set_up()
+    if not (gateway.account or args.app_socket):
+        raise ValueError("not paired: run it once with --server URL --pair CODE, or set HOLTERLINE_TOKEN")
+    if not (gateway.wearable or args.app_socket):
+        raise ValueError("no wearable is chosen: find one with --scan, and name it with --wearable")
+
+
+async def _monitor(args: argparse.Namespace) -> int:
+    loop, stop = asyncio.get_running_loop(), asyncio.Event()
+    for number in (signal.SIGINT, signal.SIGTERM):
+        loop.add_signal_handler(number, stop.set)
+    rig = _rig(args)
+    gateway = _open(args, rig)
+    try:
+        _configure(gateway, args, rig)
+    except BaseException:
+        await gateway.close()
+        raise
+    delivered = False
+
+    async def play(rig: "Rig") -> None:
+        nonlocal delivered
+        await rig.play(gateway)
+        delivered = gateway.uploader.drained and not gateway.outbox.refusal
         if args.once:
             stop.set()
 
+    def app_closed() -> None:
+        loop.remove_reader(sys.stdin)
+        stop.set()
+
+    jobs: list[Coroutine[Any, Any, None]] = [gateway.run()]
+    if rig:
+        jobs += [play(rig), rig.wearable.run()]
+    if args.app_socket:
+        loop.add_reader(sys.stdin, app_closed)
+        jobs.append(Service(gateway).serve(args.app_socket))
     async with asyncio.TaskGroup() as group:
-        token = os.environ.get("HOLTERLINE_TOKEN", "")
-        jobs = (gateway.run(virtual.identity, server, token), virtual.run(), play_out())
         tasks = [group.create_task(job) for job in jobs]
         await stop.wait()
-        played_out = tasks[2].done() and not uploader.error and not gateway.outbox.refusal
         for task in tasks:
             task.cancel()
-    if args.once:
-        print(json.dumps({"samples_sent": virtual.samples_sent}))
-    return int(args.once and not played_out)
+    if rig and args.once:
+        print(json.dumps({"samples_sent": rig.wearable.samples_sent}))
+    return int(args.once and not delivered)

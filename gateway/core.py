@@ -2,70 +2,270 @@
 
 import asyncio
 import logging
-import uuid
+from collections.abc import Awaitable, Callable
+from contextlib import suppress
+from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
-from analysis.findings import KIND_NAMES
-from gateway.api import Api, Instructions
-from gateway.clock import Clock
+from gateway.api import Account, Api, Instructions, server_url
+from gateway.clock import Clock, SteadyClock, boot_id
+from gateway.diary import Diary
 from gateway.link import Link
-from gateway.outbox import Event, Outbox
+from gateway.outbox import Outbox
 from gateway.radio import Radio
 from gateway.recorder import Recorder
 from gateway.sensors.driver import Wearable
-from gateway.uploader import Uploader
-from gateway.watch import Onset, Watch
+from gateway.status import Condition, Failure, Status
+from gateway.uploader import LIVE_S, Uploader
+from gateway.watch import Watch
 
 log = logging.getLogger(__name__)
 
-SAVE_EVERY_S = 0.4
+SEARCH_S = 10.0
+_LOW_BATTERY_PERCENT = 15
+# More than a request can take, so that a slow answer is never mistaken for a wrong clock.
+_CLOCK_ERROR_S = 120.0
+_LAST_UPLOAD_S = 2.0
+_TIDY_EVERY_S = 86400
+_SERVER_CONDITIONS = {
+    Failure.UNAUTHORIZED: Condition.UNPAIRED,
+    Failure.CERTIFICATE: Condition.UNTRUSTED,
+    Failure.IMPOSTOR: Condition.WIFI_LOGIN,
+}
+
+
+class _Job:
+    """A task that runs for ever. If it breaks it starts again, and takes no other job with it."""
+
+    def __init__(self) -> None:
+        self._task: asyncio.Task[None] | None = None
+
+    async def start(self, work: Callable[[], Awaitable[None]]) -> None:
+        await self.stop()
+        self._task = asyncio.create_task(self._persist(work))
+
+    async def stop(self) -> None:
+        while task := self._task:
+            if not task.cancelling():
+                task.cancel()
+            await asyncio.wait([task])
+            # Another caller may have started it afresh meanwhile.
+            self._task = None if self._task is task else self._task
+
+    @staticmethod
+    async def _persist(work: Callable[[], Awaitable[None]]) -> None:
+        while True:
+            try:
+                await work()
+            except Exception:
+                log.exception("A part of the gateway failed, and starts again.")
+            await asyncio.sleep(5)
 
 
 class Gateway:
     def __init__(self, data_dir: Path, radio: Radio, clock: Clock) -> None:
-        self.clock = clock
-        self.outbox = Outbox(data_dir)
-        self.uploader = Uploader(self.outbox, clock, self._status, self._obey)
-        self.recorder = Recorder(self.outbox, clock, self.uploader.wake)
-        self.watch = Watch(self._warn)
+        self.outbox = outbox = Outbox(data_dir)
+        self._radio, self._clock = radio, clock
+        self._resume_clock()
+        self.uploader = Uploader(outbox, clock, self._report, self._obey)
+        self.recorder = Recorder(outbox, clock, self.uploader.wake)
+        self.diary = Diary(outbox, self.recorder, clock, self._event_added)
+        self.watch = Watch(self.diary.warn)
         self.recorder.listeners.append(self.watch)
         self.link = Link(radio, self.recorder, clock)
+        account, wearable = outbox.note("account"), outbox.note("wearable")
+        self.account = Account(**account) if account else None
+        self.wearable = Wearable(**wearable | {"leads": tuple(wearable["leads"])}) if wearable else None
+        self.suggested_server = ""
+        self._instructions = Instructions.parse(outbox.note("instructions") or {})
+        self.watch.thresholds = self._instructions.thresholds
+        self._found: dict[str, Wearable] = {}
+        self._clock_error_s = 0.0
+        self._collecting, self._uploading = _Job(), _Job()
+        self._searching = asyncio.Lock()
 
-    async def run(self, wearable: Wearable, server: str, token: str) -> None:
-        """Until cancelled."""
-        self.outbox.tidy(self.clock.now())
+    async def run(self) -> None:
+        """Until cancelled. It then stops the wearable, and tries briefly to send what is left."""
         try:
-            async with asyncio.TaskGroup() as tasks:
-                tasks.create_task(self.link.keep(wearable))
-                tasks.create_task(self.uploader.run(Api(server, token, self.clock)))
-                while True:
-                    await asyncio.sleep(SAVE_EVERY_S)
-                    self.recorder.save()
+            await self._upload()
+            await self._collect()
+            while True:
+                self.outbox.tidy(self._clock.now())
+                for _ in range(_TIDY_EVERY_S):
+                    await asyncio.sleep(1)
+                    self.outbox.commit()
+                    await self._set_clock_right()
         finally:
-            self.recorder.end()
-            self.outbox.close()
+            await self._end_recording()
+            await self.close()
 
-    def _status(self) -> dict[str, Any]:
+    async def close(self) -> None:
+        await self._uploading.stop()
+        self.outbox.close()
+
+    async def pair(self, server: str, code: str, device_name: str, allow_http: bool = False) -> None:
+        api = Api(server_url(server, allow_http=allow_http), "", self._clock)
+        try:
+            account = await api.pair(code, device_name)
+        finally:
+            await api.close()
+        await self._uploading.stop()
+        # Each patient that this phone has served has a label. The first takes what was there before.
+        owners = self.outbox.note("owners") or {}
+        patient = f"{account.server} {account.patient_id}"
+        owner = owners.get(patient, str(len(owners) or ""))
+        if owner != self.outbox.owner:
+            self.recorder.end()
+            self.diary.forget()
+            self._obey({})
+            self.outbox.set_note("set_up", False)
+        self.account = account
+        self.outbox.set_note("account", asdict(account))
+        self.outbox.set_note("owners", owners | {patient: owner})
+        self.outbox.set_owner(owner)
+        await self._upload()
+
+    async def search(self) -> None:
+        """Look for wearables. They appear in the status as they are found."""
+        if self._searching.locked():
+            async with self._searching:
+                return
+        async with self._searching:
+            self._found = {}
+            await self._radio.scan(SEARCH_S, lambda found: self._found.update({found.address: found}))
+
+    async def choose_wearable(self, address: str) -> None:
+        if address not in self._found:
+            raise ValueError("the latest search has not found that wearable")
+        self.remember_wearable(self._found[address])
+        await self._collect()
+
+    def remember_wearable(self, wearable: Wearable) -> None:
+        self.wearable = wearable
+        self.outbox.set_note("wearable", asdict(wearable))
+        self.outbox.commit()
+
+    def finish_set_up(self) -> None:
+        self.outbox.set_note("set_up", True)
+
+    def set_large_text(self, large: bool) -> None:
+        self.outbox.set_note("large_text", bool(large))
+
+    def status(self) -> Status:
+        link, watch, error = self.link, self.watch, self.uploader.error
+        readable = link.streaming and watch.readable
+        rate_bpm = watch.heart_rate_bpm if readable else None
+        problems = (link.problem, self.outbox.problem, str(error or ""), self.outbox.refusal)
+        return Status(
+            conditions=self._conditions(),
+            # Without a readable signal, nobody can say that it is over.
+            alert=self.diary.alert(ongoing=bool(watch.ongoing) or not readable),
+            heart_rate_bpm=round(rate_bpm) if rate_bpm else None,
+            battery_percent=link.battery_percent if link.streaming else None,
+            backlog_s=round(self.outbox.backlog_s),
+            pause_left_s=round(self.diary.pause_left_s),
+            good_contact=bool(rate_bpm),
+            live_mode=self.recorder.live_mode and not error,
+            server=self.account.server if self.account else self.suggested_server,
+            paired=bool(self.account),
+            patient_name=self.account.patient_name if self.account else "",
+            wearable_name=self.wearable.name or self.wearable.address if self.wearable else "",
+            set_up=bool(self.outbox.note("set_up")),
+            large_text=bool(self.outbox.note("large_text")),
+            found=[[found.address, found.name or found.address] for found in self._found.values()],
+            emergency_phone=self._instructions.emergency_phone,
+            contacts=[list(contact) for contact in self._instructions.contacts],
+            problem="; ".join(filter(None, problems)),
+        )
+
+    def _conditions(self) -> list[str]:
+        link, watch, error = self.link, self.watch, self.uploader.error
+        paused, battery_percent = bool(self.diary.pause_left_s), link.battery_percent
+        holds = {
+            Condition.RHYTHM: link.streaming and bool(watch.ongoing),
+            Condition.PAUSED: paused,
+            Condition.BLUETOOTH_OFF: not paused and link.bluetooth_off,
+            Condition.RECONNECTING: not (paused or link.streaming or link.bluetooth_off),
+            Condition.LEAD_OFF: not paused and link.streaming and watch.lead_off,
+            Condition.NOISY: not paused and link.streaming and watch.noisy and not watch.lead_off,
+            Condition.SCREEN_FAILED: watch.failed,
+            Condition.UNPAIRED: not self.account,
+            Condition.STORAGE_FULL: bool(self.outbox.problem),
+            Condition.BATTERY_LOW: battery_percent is not None and battery_percent <= _LOW_BATTERY_PERCENT,
+            Condition.REFUSED: bool(self.outbox.refusal),
+            Condition.CATCHING_UP: not error and self.outbox.backlog_s > LIVE_S,
+        }
+        if error:
+            holds[_SERVER_CONDITIONS.get(error.failure, Condition.OFFLINE)] = True
+        return [condition for condition in Condition if holds.get(condition)] or [Condition.MONITORING]
+
+    async def _collect(self) -> None:
+        if wearable := self.wearable:
+            await self._collecting.start(lambda: self.link.keep(wearable))
+
+    async def _end_recording(self) -> None:
+        await self._collecting.stop()
+        self.recorder.end()
+        with suppress(TimeoutError):
+            async with asyncio.timeout(_LAST_UPLOAD_S):
+                while self.account and not (self.uploader.drained or self.uploader.error):
+                    await asyncio.sleep(0.02)
+
+    async def _upload(self) -> None:
+        if account := self.account:
+            await self._uploading.start(lambda: self.uploader.run(account))
+
+    def _event_added(self) -> None:
+        self.uploader.eager = self.diary.awaits_news
+        self.uploader.wake(urgent=True)
+
+    def _report(self) -> dict[str, Any]:
+        link = "connected" if self.link.streaming else "reconnecting"
         return {
-            "link": "connected" if self.link.streaming else "reconnecting",
+            "link": "paused" if self.diary.pause_left_s else link,
             "battery_percent": self.link.battery_percent,
             "backlog_s": round(self.outbox.backlog_s),
         }
 
     def _obey(self, reply: Any) -> None:
-        instructions = Instructions.parse(reply)
+        self._instructions = instructions = Instructions.parse(reply)
         self.recorder.live_mode = instructions.live_mode
         self.watch.thresholds = instructions.thresholds
+        self.diary.learn(instructions.warnings)
+        self.uploader.eager = self.diary.awaits_news
+        self._clock_error_s = (
+            instructions.server_time - self._clock.now() if instructions.server_time else 0.0
+        )
+        # These must be known after a restart with no network.
+        lasting = ("thresholds", "emergency_phone", "contacts")
+        self.outbox.set_note("instructions", {name: reply[name] for name in lasting if name in reply})
 
-    def _warn(self, onset: Onset) -> None:
-        log.warning("Local warning: %s.", KIND_NAMES[onset.kind].lower())
-        fields = {
-            "recording": onset.recording,
-            "sample": onset.sample,
-            "kind": onset.kind,
-            "rule": onset.rule,
-        }
-        self.outbox.put_event(Event(str(uuid.uuid4()), onset.at, "warning", fields))
-        self.recorder.flush()
-        self.uploader.wake(urgent=True)
+    def _resume_clock(self) -> None:
+        """Within one boot, a restarted gateway goes on with the clock that dated its outbox."""
+        if isinstance(self._clock, SteadyClock):
+            boot, booted_at = self.outbox.note("clock") or ("", 0)
+            if boot and boot == boot_id():
+                self._clock.booted_at = booted_at
+            self.outbox.set_note("clock", [boot_id(), self._clock.booted_at])
+
+    async def _set_clock_right(self) -> None:
+        """Take the server's time if ours is far out, once nothing that the old clock dated is waiting."""
+        clock = self._clock
+        if not isinstance(clock, SteadyClock) or abs(self._clock_error_s) < _CLOCK_ERROR_S:
+            return
+        if (
+            not self.uploader.drained
+            or self.watch.ongoing
+            or self.diary.pause_left_s
+            or self.diary.awaits_news
+        ):
+            return
+        log.warning(
+            "The clock is out by %.0f minutes. Taking the server's time.", abs(self._clock_error_s) / 60
+        )
+        await self._end_recording()
+        clock.booted_at += self._clock_error_s
+        self._clock_error_s = 0.0
+        self.outbox.set_note("clock", [boot_id(), clock.booted_at])
+        await self._collect()

@@ -5,7 +5,7 @@ import logging
 from contextlib import suppress
 
 from bleak import BleakClient
-from bleak.exc import BleakBluetoothNotAvailableError, BleakError
+from bleak.exc import BleakBluetoothNotAvailableError, BleakDBusError, BleakDeviceNotFoundError, BleakError
 
 from gateway.backoff import Backoff
 from gateway.clock import Clock
@@ -20,6 +20,20 @@ SILENCE_S = 5.0
 _START_S = 60.0
 _FAREWELL_S = 2.0
 _LONGEST_WAIT_S = 10.0
+
+
+def _bluetooth_is_off(error: Exception) -> bool:
+    # Linux with no system bus, or with no Bluetooth daemon on it.
+    no_daemon = isinstance(error, BleakDBusError) and error.dbus_error.endswith(".ServiceUnknown")
+    return no_daemon or isinstance(error, BleakBluetoothNotAvailableError | FileNotFoundError)
+
+
+def describe(error: Exception) -> str:
+    if _bluetooth_is_off(error):
+        return "Bluetooth is switched off, missing or not allowed"
+    if isinstance(error, BleakDeviceNotFoundError):
+        return "the wearable is out of range or switched off"
+    return str(error).rstrip(".") or "the wearable did not answer"
 
 
 class Link:
@@ -44,13 +58,11 @@ class Link:
             await asyncio.sleep(self._backoff.next_s())
 
     def _note(self, error: Exception) -> None:
-        self.bluetooth_off = isinstance(error, BleakBluetoothNotAvailableError | FileNotFoundError)
-        problem = str(error.args[0] if isinstance(error, BleakBluetoothNotAvailableError) else error)
-        problem = "Bluetooth is not running" if isinstance(error, FileNotFoundError) else problem
-        problem = problem or "the wearable did not answer"
+        self.bluetooth_off = _bluetooth_is_off(error)
+        problem = describe(error)
         if problem != self.problem:
             foreseen = isinstance(error, BleakError | SensorError | OSError)
-            log.warning("No signal: %s. Trying again.", problem.rstrip("."), exc_info=not foreseen)
+            log.warning("No signal: %s. Trying again.", problem, exc_info=not foreseen)
         self.problem = problem
 
     async def _connection(self, wearable: Wearable) -> None:

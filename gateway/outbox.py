@@ -69,6 +69,9 @@ class Outbox:
         self._acknowledged: set[tuple[str, int]] = set()
         self.problem = ""
         """Why the disk refuses, or "" when all is written."""
+        self.refusal = ""
+        """Why the server refused something that is being kept, or "" if there is none."""
+        self.backlog_s = 0.0
         self._count()
 
     def close(self) -> None:
@@ -99,9 +102,7 @@ class Outbox:
         self._held_recordings[description["id"]] = (self.owner, json.dumps(description))
 
     def description(self, recording: str) -> dict[str, Any]:
-        query = "SELECT owner, description FROM recordings WHERE id = ?"
-        row = self._held_recordings.get(recording) or self._database.execute(query, (recording,)).fetchone()
-        return dict(json.loads(row[1]))
+        return dict(json.loads(self._recording(recording)[1]))
 
     @property
     def has_room(self) -> bool:
@@ -125,7 +126,7 @@ class Outbox:
             f"AND started_at < ? AND {_OURS} ORDER BY started_at LIMIT ?",
             (since, before, self.owner, limit + len(self._acknowledged) + len(self._held_chunks)),
         )
-        known = {(row[0], row[1]): Chunk(*row) for row in rows} | self._held_chunks
+        known = {(row[0], row[1]): Chunk(*row) for row in rows} | self._our_held_chunks()
         chunks = [
             chunk
             for key, chunk in known.items()
@@ -160,6 +161,12 @@ class Outbox:
         """Newest first: after an outage, that is the one that may still be happening."""
         return [event for event in self._events("state = 'waiting'", -1) if event.state == Stage.WAITING]
 
+    def event_state(self, event_id: str) -> str:
+        if event_id in self._held_events:
+            return self._held_events[event_id][1].state
+        row = self._database.execute("SELECT state FROM events WHERE id = ?", (event_id,)).fetchone()
+        return str(row[0]) if row else Stage.WAITING
+
     def latest_events(self, limit: int) -> list[Event]:
         return self._events("1", limit)[:limit]
 
@@ -173,7 +180,7 @@ class Outbox:
                         f"UPDATE {table} SET state = 'waiting', refusal = '' WHERE state = 'refused'"
                     )
                 database.execute("DELETE FROM events WHERE state = 'sent' AND at < ?", (now - _HISTORY_S,))
-        except sqlite3.OperationalError as error:
+        except sqlite3.DatabaseError as error:
             self._set_problem(str(error))
         self._count()
 
@@ -198,12 +205,22 @@ class Outbox:
             self._acknowledged.clear()
             with self._database:
                 self._write_held()
-        except sqlite3.OperationalError as error:
+        except sqlite3.DatabaseError as error:
             self._set_problem(str(error))
             return
         for part in held:
             part.clear()
         self._set_problem("")
+
+    def _recording(self, recording: str) -> tuple[str, str]:
+        """Its owner and description."""
+        query = "SELECT owner, description FROM recordings WHERE id = ?"
+        return self._held_recordings.get(recording) or self._database.execute(query, (recording,)).fetchone()
+
+    def _our_held_chunks(self) -> dict[tuple[str, int], Chunk]:
+        recordings = {recording for recording, _ in self._held_chunks}
+        ours = {recording for recording in recordings if self._recording(recording)[0] == self.owner}
+        return {key: chunk for key, chunk in self._held_chunks.items() if chunk.recording in ours}
 
     def _write_held(self) -> None:
         write = self._database.executemany
@@ -249,11 +266,13 @@ class Outbox:
     def _count(self) -> None:
         ask = self._database.execute
         query = f"SELECT total(duration_s) FROM chunks WHERE state = 'waiting' AND {_OURS}"
-        self.backlog_s: float = ask(query, (self.owner,)).fetchone()[0]
-        self.backlog_s += sum(c.duration_s for c in self._held_chunks.values() if c.state == Stage.WAITING)
+        self.backlog_s = ask(query, (self.owner,)).fetchone()[0]
+        self.backlog_s += sum(
+            c.duration_s for c in self._our_held_chunks().values() if c.state == Stage.WAITING
+        )
         refused = ask(
             f"SELECT refusal FROM chunks WHERE state = 'refused' AND {_OURS} UNION ALL "
             "SELECT refusal FROM events WHERE state = 'refused' AND owner = ? LIMIT 1",
             (self.owner, self.owner),
         ).fetchone()
-        self.refusal: str = refused[0] if refused else ""
+        self.refusal = refused[0] if refused else ""

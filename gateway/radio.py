@@ -1,11 +1,12 @@
 """Finding wearables and connecting to them, through bleak on whichever backend."""
 
 import asyncio
+import sys
 from collections.abc import Callable
 from contextlib import suppress
 from typing import Any
 
-from bleak import BleakClient, BleakScanner
+from bleak import BleakAdapter, BleakClient, BleakScanner
 from bleak.backends.device import BLEDevice
 from bleak.backends.scanner import AdvertisementData
 from bleak.exc import BleakDeviceNotFoundError
@@ -34,7 +35,9 @@ class Radio:
             for driver in DRIVERS.values():
                 if device.address not in seen and driver.recognises(name, advertisement.service_uuids):
                     seen.add(device.address)
-                    on_found(Wearable(driver.sensor, device.address, name, (driver.usual_lead,)))
+                    on_found(
+                        self._describe(Wearable(driver.sensor, device.address, name, (driver.usual_lead,)))
+                    )
 
         async with BleakScanner(heard, **self._scanner_options):
             await asyncio.sleep(duration_s)
@@ -48,17 +51,34 @@ class Radio:
                 loop.call_soon_threadsafe(on_lost)
 
         client = BleakClient(
-            await self._find(wearable.address),
+            await self._find(wearable),
             lost,
             [DRIVERS[wearable.sensor].service, BATTERY_SERVICE],
             timeout=_CONNECT_S,
             **self._client_options,
         )
-        await client.connect()
+        async with asyncio.timeout(2 * _CONNECT_S):
+            await client.connect()
         return client
 
-    async def _find(self, address: str) -> BLEDevice | str:
+    def _describe(self, found: Wearable) -> Wearable:
+        return found
+
+    async def _find(self, wearable: Wearable) -> BLEDevice | str:
+        address = wearable.address
+        if sys.platform == "linux" and not self._client_options:
+            await _release_leftover(wearable)
         device = await BleakScanner.find_device_by_address(address, _FIND_S, **self._scanner_options)
         if device is None:
-            raise BleakDeviceNotFoundError(address, "the wearable is out of range or switched off")
+            raise BleakDeviceNotFoundError(address)
         return device
+
+
+async def _release_leftover(wearable: Wearable) -> None:
+    """BlueZ keeps the connection of a gateway that was killed, and a connected wearable does not advertise."""
+    adapter = await BleakAdapter.get()
+    for device in await adapter.get_connected_devices([DRIVERS[wearable.sensor].service]):
+        if device.address.lower() == wearable.address.lower():
+            client = BleakClient(device, timeout=_CONNECT_S)
+            await client.connect()
+            await client.disconnect()

@@ -16,6 +16,7 @@ from gateway.sensors.driver import Packet, Place, Run
 
 CHUNK_S = 10
 LIVE_CHUNK_S = 1
+SAVE_EVERY_S = 0.4
 _RECORDING_S = 30 * 86400
 
 
@@ -61,13 +62,15 @@ class Recorder:
         self._tail: _Tail | None = None
         self._id = ""
         self._first_index = 0  # the run's index of the recording's sample 0
-        self._unsaved = False
+        self._unsaved = 0  # samples
         self._restore()
 
-    @property
-    def position(self) -> tuple[str, int] | None:
-        """The recording and its newest sample."""
-        return (self._id, self._tail.end - 1) if self._tail else None
+    def sample_at(self, at: float) -> tuple[str, int] | None:
+        """The recording and the sample at a recent time, or None if no signal was coming in."""
+        if not (self._run and self._tail) or at > self._tail.ended_at + CHUNK_S:
+            return None
+        index = self._tail.end + round((at - self._tail.ended_at) * self._run.fs_hz)
+        return (self._id, index) if index >= 0 else None
 
     def place(self) -> Place | None:
         if not (self._run and self._tail):
@@ -98,16 +101,10 @@ class Recorder:
         # With the disk and the memory both full, new signal becomes a gap, but is still screened.
         if self._outbox.has_room:
             self._append(start, at, codes, packet.lead_off)
-        signal_mv = codes[:, 0] * (self._run.uv_per_code / 1000)
+        signal_mv = codes[:, 0].astype(np.float64) * (self._run.uv_per_code / 1000)
         for listener in self.listeners:
             listener.hear(Samples(self._id, start, at, fs_hz, signal_mv, packet.lead_off))
         return True
-
-    def save(self) -> None:
-        """Put the open chunk on disk. A kill loses what came after the last call."""
-        if self._unsaved:
-            self._put_tail()
-        self._outbox.commit(through_power_cut=False)
 
     def flush(self) -> None:
         """Let what has been received be uploaded now."""
@@ -145,7 +142,7 @@ class Recorder:
         tail.codes = np.concatenate([tail.codes, codes])
         tail.lead_off = np.concatenate([tail.lead_off, np.full(len(codes), lead_off)])
         tail.ended_at = at + len(codes) / self._run.fs_hz
-        self._unsaved = True
+        self._unsaved += len(codes)
         # Cuts fall on whole seconds of the recording, which is the step that the server's analysis takes.
         step = (LIVE_CHUNK_S if self.live_mode else CHUNK_S) * self._run.fs_hz
         while (count := step - tail.start % step) < len(tail.codes):
@@ -153,6 +150,9 @@ class Recorder:
             sealed = True
         if sealed:
             self._publish()
+        elif self._unsaved >= SAVE_EVERY_S * self._run.fs_hz:
+            self._put_tail()
+            self._outbox.commit(through_power_cut=False)
 
     def _seal(self, count: int, *, last: bool = False) -> None:
         assert self._run
@@ -174,7 +174,7 @@ class Recorder:
     def _put_tail(self) -> None:
         if self._tail and len(self._tail.codes):
             self._outbox.put_chunk(self._chunk(len(self._tail.codes), Stage.OPEN, False))
-        self._unsaved = False
+        self._unsaved = 0
 
     def _chunk(self, count: int, state: Stage, last: bool) -> Chunk:
         assert self._run
@@ -208,4 +208,7 @@ class Recorder:
         for start, end in json.loads(chunk.lead_off):
             tail.lead_off[start:end] = True
         tail.ended_at = chunk.started_at + chunk.duration_s
+        # After a reboot the clock may have gone back, and a recording's times must not.
+        if tail.ended_at > self._clock.now() + 1:
+            self.end()
         self.flush()

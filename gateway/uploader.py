@@ -3,15 +3,16 @@
 import asyncio
 import logging
 import math
-from collections.abc import Awaitable, Callable, Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from typing import Any
 
-from gateway.api import Api, ApiError, Failure
+from gateway.api import Account, Api, ApiError
 from gateway.backoff import Backoff
 from gateway.clock import Clock
 from gateway.doorbell import Doorbell
 from gateway.outbox import Chunk, Outbox, Stage
+from gateway.status import Failure
 
 log = logging.getLogger(__name__)
 
@@ -37,7 +38,6 @@ class Uploader:
         self._live_is_clear = False
         self.error: ApiError | None = None
         """Why the last request failed, or None if it did not."""
-        self.reached_at: float | None = None
         self.eager = False
         """Ask for news often: a patient is waiting to hear that someone has been told."""
 
@@ -51,7 +51,8 @@ class Uploader:
     def drained(self) -> bool:
         return not self._outbox.backlog_s and not self._outbox.waiting_events()
 
-    async def run(self, api: Api) -> None:
+    async def run(self, account: Account) -> None:
+        api = Api(account.server, account.token, self._clock)
         self.error, self._live_is_clear = None, False
         try:
             async with asyncio.TaskGroup() as lanes:
@@ -84,8 +85,9 @@ class Uploader:
             events = self._outbox.waiting_events()[:1]
             for event in events:
                 try:
-                    await self._exchange(api.send_event(event))
+                    instructions = await api.send_event(event)
                     self._outbox.put_event(replace(event, state=Stage.SENT))
+                    self._reached(instructions)
                 except ApiError as error:
                     if error.failure not in (Failure.REFUSED, Failure.TOO_LARGE):
                         raise
@@ -99,7 +101,12 @@ class Uploader:
                 break
             sent = True
         if not sent:
-            await self._exchange(api.send_status(self._status()))
+            try:
+                self._reached(await api.send_status(self._status()))
+            except ApiError as error:
+                # A status that the server dislikes must not hold the backlog up.
+                if error.failure != Failure.REFUSED:
+                    raise
 
     async def _backlog_lane(self, api: Api) -> None:
         backoff = Backoff(0.5, _LONGEST_WAIT_S)
@@ -139,14 +146,11 @@ class Uploader:
         self._batch = min(_BATCH, self._batch + max(1, self._batch // 4))
         self._reached(instructions)
 
-    async def _exchange(self, request: Awaitable[Any]) -> None:
-        self._reached(await request)
-
     def _reached(self, instructions: Any) -> None:
+        self._on_instructions(instructions)
         if self.error:
             log.info("The server is answering again.")
-        self.error, self.reached_at = None, self._clock.now()
-        self._on_instructions(instructions)
+        self.error = None
 
     def _failed(self, error: ApiError) -> None:
         if not self.error or self.error.failure != error.failure:

@@ -1,12 +1,13 @@
 """Runs the phone's screen over the signal as it arrives, and says when to warn."""
 
 import logging
+from collections import deque
 from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
-from analysis.findings import Findings, Kind, Thresholds
+from analysis.findings import Findings, Kind, Quality, Thresholds
 from analysis.screen import Screen
 from gateway.recorder import Samples
 
@@ -15,7 +16,8 @@ log = logging.getLogger(__name__)
 URGENT_KINDS = frozenset({Kind.VF, Kind.VFL, Kind.VT, Kind.ASYSTOLE})
 # Extra beats and the like are for the cardiologist: a warning about them would only frighten.
 WARNING_KINDS = URGENT_KINDS | {Kind.PAUSE, Kind.BRADYCARDIA, Kind.TACHYCARDIA}
-_STEP_S = 0.5
+_STEP_S = 0.25
+_QUALITY_S = 5
 
 
 @dataclass(frozen=True)
@@ -41,7 +43,22 @@ class Watch:
 
     @property
     def ongoing(self) -> set[Kind]:
-        return {kind for kind, _ in self._ongoing}
+        return {kind for kind, _ in self._ongoing} & WARNING_KINDS
+
+    @property
+    def lead_off(self) -> bool:
+        return bool(self._screen and self._latest.lead_off) or self._lately({Quality.FLAT})
+
+    @property
+    def noisy(self) -> bool:
+        return self._lately({Quality.CLIPPED, Quality.MAINS, Quality.MOTION})
+
+    @property
+    def readable(self) -> bool:
+        return self._lately({Quality.GOOD}) and not self.lead_off
+
+    def _lately(self, verdicts: set[Quality]) -> bool:
+        return sum(verdict in verdicts for verdict in self._quality) > _QUALITY_S / 2
 
     def hear(self, samples: Samples) -> None:
         self._guarded(lambda: self._take(samples))
@@ -52,6 +69,7 @@ class Watch:
 
     def _reset(self) -> None:
         self._screen: Screen | None = None
+        self._quality: deque[int] = deque(maxlen=_QUALITY_S)
         self._pending: list[Samples] = []
         self._ongoing: set[tuple[Kind, float]] = set()
         self._warned_s: dict[Kind, float] = {}
@@ -95,6 +113,7 @@ class Watch:
             self._report(self._screen.finish())
 
     def _report(self, findings: Findings) -> None:
+        self._quality.extend(findings.quality.tolist())
         for episode in findings.episodes:
             kind, latest = episode.kind, self._latest
             (self._ongoing.add if episode.ongoing else self._ongoing.discard)((kind, episode.start_s))

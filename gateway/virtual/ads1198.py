@@ -110,7 +110,7 @@ class VirtualAds1198(VirtualWearable):
         self.sending = True
         await self._send()
 
-    async def _sampled(self, signal_mv: Signal, lead_off: NDArray[np.bool_]) -> None:
+    async def _sampled(self, signal_mv: Signal, lead_off: NDArray[np.bool_], last: bool) -> None:
         mv_per_code = protocol.uv_per_code(_REFERENCE_MV, self._gain) / 1000
         codes = np.clip(np.rint(signal_mv[:, : self._channels] / mv_per_code), -32768, 32767)
         self._codes = np.concatenate([self._codes, codes.astype(np.int16)])

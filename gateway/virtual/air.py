@@ -24,6 +24,7 @@ from bumble.link import LocalLink
 from bumble.transport.common import AsyncPipeSink
 
 from gateway.radio import Radio
+from gateway.sensors.driver import Wearable
 
 _MTU = 517
 
@@ -50,8 +51,15 @@ class Air:
             self._central = device
         return self._central
 
-    def radio(self) -> Radio:
-        return Radio({"backend": VirtualScanner, "air": self}, {"backend": VirtualClient, "air": self})
+
+class VirtualRadio(Radio):
+    def __init__(self, air: Air, *known: Wearable) -> None:
+        super().__init__({"backend": VirtualScanner, "air": air}, {"backend": VirtualClient, "air": air})
+        self._known = {wearable.address: wearable for wearable in known}
+
+    def _describe(self, found: Wearable) -> Wearable:
+        # No advertisement says which leads a virtual wearable plays.
+        return self._known.get(found.address, found)
 
 
 def _uuid(uuid: UUID) -> str:

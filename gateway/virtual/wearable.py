@@ -95,7 +95,7 @@ class VirtualWearable(ABC):
     def _advertisement(self) -> bytes: ...
 
     @abstractmethod
-    async def _sampled(self, signal_mv: Signal, lead_off: NDArray[np.bool_]) -> None: ...
+    async def _sampled(self, signal_mv: Signal, lead_off: NDArray[np.bool_], last: bool) -> None: ...
 
     @property
     def _payload_bytes(self) -> int:
@@ -124,14 +124,16 @@ class VirtualWearable(ABC):
         self._connection, self.sending = None, False
 
     async def _play(self, count: int) -> None:
-        self._pieces = self._pieces or self._source.pieces(self.fs_hz)
+        fs_hz = self.fs_hz
+        self._pieces = self._pieces or self._source.pieces(fs_hz)
         signal_mv, lead_off = self._unplayed
         while len(lead_off) <= count and (piece := next(self._pieces, None)):
             signal_mv, lead_off = np.concatenate([signal_mv, piece[0]]), np.concatenate([lead_off, piece[1]])
         self._unplayed = signal_mv[count:], lead_off[count:]
-        self.played_s += len(lead_off[:count]) / self.fs_hz
-        await self._sampled(signal_mv[:count], lead_off[:count])
-        self.finished = len(lead_off) <= count
+        self.played_s += len(lead_off[:count]) / fs_hz
+        last = len(lead_off) <= count
+        await self._sampled(signal_mv[:count], lead_off[:count], last)
+        self.finished = last
 
 
 class SignalClock:
