@@ -2,7 +2,6 @@
 
 import asyncio
 import logging
-from collections.abc import Awaitable, Callable
 from contextlib import suppress
 from dataclasses import asdict
 from pathlib import Path
@@ -17,6 +16,7 @@ from gateway.radio import Radio
 from gateway.recorder import Recorder
 from gateway.sensors.driver import Wearable
 from gateway.status import Condition, Failure, Status
+from gateway.tasks import Doorbell, Job, cancelling
 from gateway.uploader import LIVE_S, Uploader
 from gateway.watch import Watch
 
@@ -33,34 +33,6 @@ _SERVER_CONDITIONS = {
     Failure.CERTIFICATE: Condition.UNTRUSTED,
     Failure.IMPOSTOR: Condition.WIFI_LOGIN,
 }
-
-
-class _Job:
-    """A task that runs for ever. If it breaks it starts again, and takes no other job with it."""
-
-    def __init__(self) -> None:
-        self._task: asyncio.Task[None] | None = None
-
-    async def start(self, work: Callable[[], Awaitable[None]]) -> None:
-        await self.stop()
-        self._task = asyncio.create_task(self._persist(work))
-
-    async def stop(self) -> None:
-        while task := self._task:
-            if not task.cancelling():
-                task.cancel()
-            await asyncio.wait([task])
-            # Another caller may have started it afresh meanwhile.
-            self._task = None if self._task is task else self._task
-
-    @staticmethod
-    async def _persist(work: Callable[[], Awaitable[None]]) -> None:
-        while True:
-            try:
-                await work()
-            except Exception:
-                log.exception("A part of the gateway failed, and starts again.")
-            await asyncio.sleep(5)
 
 
 class Gateway:
@@ -82,8 +54,8 @@ class Gateway:
         self.watch.thresholds = self._instructions.thresholds
         self._found: dict[str, Wearable] = {}
         self._clock_error_s = 0.0
-        self._collecting, self._uploading = _Job(), _Job()
-        self._searching = asyncio.Lock()
+        self._collecting, self._uploading = Job(), Job()
+        self._searching, self._enough = asyncio.Lock(), Doorbell()
 
     async def run(self) -> None:
         """Until cancelled. It then stops the wearable, and tries briefly to send what is left."""
@@ -132,14 +104,29 @@ class Gateway:
             async with self._searching:
                 return
         async with self._searching:
-            self._found = {}
-            await self._radio.scan(SEARCH_S, lambda found: self._found.update({found.address: found}))
+            # A wearable that is connected does not advertise.
+            in_use = self.wearable if self.link.streaming else None
+            self._found, self._enough = {in_use.address: in_use} if in_use else {}, Doorbell()
+            if not in_use:
+                # Android allows one scan at a time, and the link is scanning too.
+                await self._collecting.stop()
+            try:
+                await self._radio.scan(
+                    SEARCH_S, lambda one: self._found.update({one.address: one}), self._enough
+                )
+            finally:
+                if not (in_use or cancelling()):
+                    await self._collect()
 
     async def choose_wearable(self, address: str) -> None:
         if address not in self._found:
             raise ValueError("the latest search has not found that wearable")
-        self.remember_wearable(self._found[address])
-        await self._collect()
+        chosen = self._found[address]
+        self._enough.ring()
+        async with self._searching:
+            if chosen != self.wearable:
+                self.remember_wearable(chosen)
+                await self._collect()
 
     def remember_wearable(self, wearable: Wearable) -> None:
         self.wearable = wearable

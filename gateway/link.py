@@ -7,12 +7,12 @@ from contextlib import suppress
 from bleak import BleakClient
 from bleak.exc import BleakBluetoothNotAvailableError, BleakDBusError, BleakDeviceNotFoundError, BleakError
 
-from gateway.backoff import Backoff
 from gateway.clock import Clock
 from gateway.radio import Radio
 from gateway.recorder import Recorder
 from gateway.sensors import DRIVERS
 from gateway.sensors.driver import BATTERY_LEVEL, Driver, SensorError, Wearable
+from gateway.tasks import Backoff, cancelling
 
 log = logging.getLogger(__name__)
 
@@ -79,7 +79,7 @@ class Link:
             self._recorder.connected(run, sampling_index)
             await self._receive(wearable, driver, inbox)
         except asyncio.CancelledError:
-            if not _cancelling():
+            if not cancelling():
                 # Some stacks cancel a request that is under way when the link drops.
                 raise SensorError("the link dropped") from None
             with suppress(Exception):
@@ -122,8 +122,3 @@ class Link:
         with suppress(BleakError):
             note(await client.read_gatt_char(BATTERY_LEVEL))
             await client.start_notify(BATTERY_LEVEL, lambda _, level: note(level))
-
-
-def _cancelling() -> bool:
-    task = asyncio.current_task()
-    return bool(task and task.cancelling())

@@ -13,6 +13,7 @@ from bleak.exc import BleakDeviceNotFoundError
 
 from gateway.sensors import DRIVERS
 from gateway.sensors.driver import BATTERY_SERVICE, Wearable
+from gateway.tasks import Doorbell
 
 _FIND_S = 20.0
 _CONNECT_S = 30.0
@@ -26,7 +27,9 @@ class Radio:
     ) -> None:
         self._scanner_options, self._client_options = scanner_options or {}, client_options or {}
 
-    async def scan(self, duration_s: float, on_found: Callable[[Wearable], None]) -> None:
+    async def scan(
+        self, duration_s: float, on_found: Callable[[Wearable], None], enough: Doorbell | None = None
+    ) -> None:
         """Report each wearable in range once."""
         seen: set[str] = set()
 
@@ -40,7 +43,7 @@ class Radio:
                     )
 
         async with BleakScanner(heard, **self._scanner_options):
-            await asyncio.sleep(duration_s)
+            await (enough or Doorbell()).wait(duration_s)
 
     async def connect(self, wearable: Wearable, on_lost: Callable[[], None]) -> BleakClient:
         loop = asyncio.get_running_loop()
@@ -75,7 +78,7 @@ class Radio:
 
 
 async def _release_leftover(wearable: Wearable) -> None:
-    """BlueZ keeps the connection of a gateway that was killed, and a connected wearable does not advertise."""
+    """BlueZ keeps the connection of a killed gateway, and a connected wearable does not advertise."""
     adapter = await BleakAdapter.get()
     for device in await adapter.get_connected_devices([DRIVERS[wearable.sensor].service]):
         if device.address.lower() == wearable.address.lower():

@@ -7,6 +7,7 @@ import threading
 from collections import deque
 from collections.abc import Callable
 from contextlib import suppress
+from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -44,14 +45,12 @@ class Remote:
         self._thread.start()
 
     def ask(self, command: str, then: Reply = lambda result, failure: None, **arguments: Any) -> None:
-        """`then` is called from `deliver`, always, and once."""
+        """`then` comes back through `take_answers`, always, and once."""
         self._loop.call_soon_threadsafe(self._send, command, arguments, then)
 
-    def deliver(self) -> None:
-        """Hand over the answers that have come, on the caller's thread."""
-        while self._answered:
-            then, result, failure = self._answered.popleft()
-            then(result, failure)
+    def take_answers(self) -> list[Callable[[], None]]:
+        """The calls of `then` that are due, for the caller to make on its own thread."""
+        return [partial(*self._answered.popleft()) for _ in range(len(self._answered))]
 
     def close(self) -> None:
         self._loop.call_soon_threadsafe(self._task.cancel)

@@ -8,11 +8,10 @@ from dataclasses import replace
 from typing import Any
 
 from gateway.api import Account, Api, ApiError
-from gateway.backoff import Backoff
 from gateway.clock import Clock
-from gateway.doorbell import Doorbell
 from gateway.outbox import Chunk, Outbox, Stage
 from gateway.status import Failure
+from gateway.tasks import Backoff, Doorbell
 
 log = logging.getLogger(__name__)
 

@@ -1,4 +1,4 @@
-"""The Polar H10 chest strap, through Polar's measurement data service. It has no buffer and no lead-off flag."""
+"""The Polar H10 chest strap, through Polar's measurement service. It has no buffer or lead-off flag."""
 
 import asyncio
 import secrets

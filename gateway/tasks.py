@@ -1,0 +1,74 @@
+"""Small parts for tasks that wait, retry and never end."""
+
+import asyncio
+import logging
+import random
+from collections.abc import Awaitable, Callable
+from contextlib import suppress
+
+log = logging.getLogger(__name__)
+
+
+class Backoff:
+    """Delays that double up to a cap, with jitter so that many gateways do not return in step."""
+
+    def __init__(self, first_s: float, cap_s: float) -> None:
+        self._first_s, self._cap_s = first_s, cap_s
+        self._next_s = first_s
+
+    def next_s(self) -> float:
+        delay_s = self._next_s * random.uniform(0.7, 1)
+        self._next_s = min(2 * self._next_s, self._cap_s)
+        return delay_s
+
+    def reset(self) -> None:
+        self._next_s = self._first_s
+
+
+class Doorbell:
+    """Wakes one waiting task. A ring while nobody waits is kept for the next wait."""
+
+    def __init__(self) -> None:
+        self._rung = asyncio.Event()
+
+    def ring(self) -> None:
+        self._rung.set()
+
+    async def wait(self, at_most_s: float | None = None) -> None:
+        with suppress(TimeoutError):
+            async with asyncio.timeout(at_most_s):
+                await self._rung.wait()
+        self._rung.clear()
+
+
+class Job:
+    """A task that runs for ever. If it breaks it starts again, and takes no other job with it."""
+
+    def __init__(self) -> None:
+        self._task: asyncio.Task[None] | None = None
+
+    async def start(self, work: Callable[[], Awaitable[None]]) -> None:
+        await self.stop()
+        self._task = asyncio.create_task(self._persist(work))
+
+    async def stop(self) -> None:
+        while task := self._task:
+            if not task.cancelling():
+                task.cancel()
+            await asyncio.wait([task])
+            # Another caller may have started it afresh meanwhile.
+            self._task = None if self._task is task else self._task
+
+    @staticmethod
+    async def _persist(work: Callable[[], Awaitable[None]]) -> None:
+        while True:
+            try:
+                await work()
+            except Exception:
+                log.exception("A part of the gateway failed, and starts again.")
+            await asyncio.sleep(5)
+
+
+def cancelling() -> bool:
+    task = asyncio.current_task()
+    return bool(task and task.cancelling())

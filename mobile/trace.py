@@ -1,0 +1,69 @@
+"""The live ECG on a clinical grid: a small square is 40 ms by 0.1 mV."""
+
+from typing import Any
+
+import numpy as np
+from kivy.graphics import Color, InstructionGroup, Line, Rectangle
+from kivy.metrics import dp
+from kivy.uix.widget import Widget
+
+from mobile import theme
+from mobile.language import _
+from mobile.sweep import Sweep
+from mobile.widgets import Box, Text
+
+_SQUARE_S, _SQUARE_MV = 0.04, 0.1
+# The lowest view shows this many squares from top to bottom, and the widest this many seconds.
+_LEAST_SQUARES, _MOST_S, _LEAST_S = 30, 8, 3
+
+
+class Trace(Widget):
+    def __init__(self, sweep: Sweep, least_dp: float = 110) -> None:
+        super().__init__(size_hint_min_y=dp(least_dp))
+        self._sweep = sweep
+        self._lines: list[Line] = []
+        self._ink = InstructionGroup()
+        self.canvas.add(Color(*theme.INK))
+        self.canvas.add(self._ink)
+        self._words = Text(_("No signal"), theme.LARGE, theme.MUTED, bold=True, halign="center")
+        self._blank = Box(self._words, fill=theme.WHITE, pad_dp=8)
+        self._blank.bind(height=self._lay_out)
+        self.bind(pos=self._lay_out, size=self._lay_out)
+
+    @property
+    def _square(self) -> float:
+        fitting = min(self.height / _LEAST_SQUARES, self.width * _SQUARE_S / _LEAST_S)
+        return float(max(1, fitting, self.width * _SQUARE_S / _MOST_S))
+
+    def _lay_out(self, *_: Any) -> None:
+        self._blank.width = 0.6 * self.width
+        self._blank.center = self.center
+        self.canvas.before.clear()
+        with self.canvas.before:
+            Color(*theme.WHITE)
+            Rectangle(pos=self.pos, size=self.size)
+            for colour, step in ((theme.FINE_GRID, self._square), (theme.GRID, 5 * self._square)):
+                Color(*colour)
+                for x in np.arange(self.x, self.right, step):
+                    Rectangle(pos=(round(x), self.y), size=(1, self.height))
+                for y in np.arange(self.y, self.top, step):
+                    Rectangle(pos=(self.x, round(y)), size=(self.width, 1))
+            Line(rectangle=(*self.pos, *self.size))
+
+    def draw(self) -> None:
+        square = self._square
+        runs = self._sweep.runs(self.width / square * _SQUARE_S)
+        while len(self._lines) < len(runs):
+            self._lines.append(Line(width=max(1.01, dp(0.9)), joint="bevel", cap="none"))
+            self._ink.add(self._lines[-1])
+        for line, (times_s, values_mv) in zip(self._lines, runs, strict=False):
+            x = self.x + times_s * (square / _SQUARE_S)
+            y = np.clip(self.y + 0.4 * self.height + values_mv * (square / _SQUARE_MV), self.y, self.top)
+            line.points = np.column_stack([x, y]).ravel().tolist()
+        for line in self._lines[len(runs) :]:
+            if line.points:
+                line.points = []
+        if runs and self._blank.parent:
+            self.remove_widget(self._blank)
+        elif not runs and not self._blank.parent:
+            self.add_widget(self._blank)
