@@ -27,6 +27,7 @@ _COMMANDS = {
     "screen": _Command("analysis.commands.screen", "analysis", "show what the phone alone finds in files"),
     "report": _Command("analysis.commands.report", "analysis", "write the PDF Holter report of a file"),
     "gateway": _Command("gateway.command", "gateway", "collect from a wearable and upload, with no screen"),
+    "app": _Command("mobile.command", "phone", "open the patient's phone app"),
     "train": _Command("analysis.commands.train", "training", "rebuild the shipped models"),
     "evaluate": _Command("analysis.commands.evaluate", "training", "measure accuracy on unseen patients"),
 }

@@ -45,7 +45,7 @@ class Client(client.BleakClientP4Android):
         super().__init__(address_or_ble_device, None, **options)
 
     async def write_gatt_descriptor(self, descriptor: Any, data: Any) -> None:
-        """bleak asks for notifications even where there are only indications, as on a Polar's control point."""
+        """bleak asks for notifications even on a Polar's control point, which only indicates."""
         values = defs.BluetoothGattDescriptor
         properties = self.services.get_characteristic(descriptor.characteristic_handle).properties
         if "notify" not in properties and list(data) == list(values.ENABLE_NOTIFICATION_VALUE):
