@@ -30,6 +30,9 @@ _COMMANDS = {
     "app": _Command("mobile.command", "phone", "open the patient's phone app"),
     "train": _Command("analysis.commands.train", "training", "rebuild the shipped models"),
     "evaluate": _Command("analysis.commands.evaluate", "training", "measure accuracy on unseen patients"),
+    "backup": _Command("backend.commands.backup", "server", "write the server's data to one file"),
+    "restore": _Command("backend.commands.restore", "server", "fill an empty server from a backup"),
+    "reanalyze": _Command("backend.commands.reanalyze", "server", "analyse stored ECG with today's models"),
 }
 _OUR_PACKAGES = {"analysis", "backend", "gateway", "mobile"}
 

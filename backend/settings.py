@@ -102,9 +102,19 @@ DATABASES: dict[str, Any] = {
 }
 REDIS_URL = environment.text("REDIS_URL")
 
+HEARTBEAT_URL = environment.address("HOLTERLINE_HEARTBEAT_URL")
+METRICS_TOKEN = environment.text("HOLTERLINE_METRICS_TOKEN")
+# Zero keeps them for ever.
+KEEP_RECORDINGS_DAYS = environment.whole_number("HOLTERLINE_KEEP_RECORDINGS_DAYS", 0)
+KEEP_ALERTS_DAYS = environment.whole_number("HOLTERLINE_KEEP_ALERTS_DAYS", 0)
+KEEP_AUDIT_DAYS = environment.whole_number("HOLTERLINE_KEEP_AUDIT_DAYS", 0)
+
 # Functions that the sweeper calls, and the seconds between calls. Two sweepers may run at once.
 SWEEPS: dict[str, float] = {
     "backend.accounts.services.delete_expired": 3600,
+    "backend.operations.health.record_pulse": 5,
+    "backend.operations.health.send_heartbeat": 60,
+    "backend.operations.retention.apply": 3600,
 }
 
 REST_FRAMEWORK = {

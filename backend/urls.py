@@ -1,6 +1,7 @@
 from django.urls import URLPattern, URLResolver, include, path
 
 urlpatterns: list[URLPattern | URLResolver] = [
+    path("", include("backend.operations.urls")),
     path("api/v1/", include("backend.api.urls")),
     path("", include("backend.accounts.urls")),
     path("", include("backend.alerts.urls")),

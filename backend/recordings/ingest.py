@@ -4,6 +4,7 @@ from datetime import timedelta
 from typing import Any
 
 from django.db import transaction
+from django.utils import timezone
 
 from backend.accounts.models import Device
 from backend.recordings import monitor, passes, signals
@@ -58,7 +59,8 @@ def _store(recording: Recording, chunks: list[Chunk]) -> None:
         recording.end_sample, recording.finished = furthest.end, furthest.last
         length = timedelta(seconds=(furthest.end - furthest.start) / recording.fs_hz)
         recording.ended_at = furthest.started_at + length
-        recording.save(update_fields=["end_sample", "finished", "ended_at"])
+    recording.received_at = timezone.now()
+    recording.save(update_fields=["end_sample", "finished", "ended_at", "received_at"])
     passes.wake(recording, new)
     signals.chunks_stored.send(Chunk, recording=recording, chunks=new)
 

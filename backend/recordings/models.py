@@ -32,10 +32,12 @@ class Recording(models.Model):
     ended_at = models.DateTimeField()
     end_sample = models.BigIntegerField(default=0)
     finished = models.BooleanField(default=False)
+    received_at = models.DateTimeField(default=timezone.now, help_text="The latest upload.")
     has_corrections = models.BooleanField(default=False)
 
     class Meta:
-        indexes = [models.Index(fields=["patient", "ended_at"])]
+        # No index on what each upload changes: PostgreSQL can then update the row in place.
+        indexes = [models.Index(fields=["patient", "started_at"])]
 
     def __str__(self) -> str:
         return f"Recording {self.uuid}"

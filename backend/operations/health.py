@@ -1,0 +1,80 @@
+"""Whether the service keeps up. All of it is read from the database: a broker can look well and lose work."""
+
+import logging
+from dataclasses import dataclass
+
+import httpx
+from django.conf import settings
+from django.db import Error
+from django.db.models import Count, Min
+from django.utils import timezone
+
+from backend.broker import Queue
+from backend.operations.models import Pulse
+from backend.work import work_models
+
+logger = logging.getLogger(__name__)
+
+# Each check's queue, and how long work may be overdue. A killed worker's lease runs out well within these.
+QUEUE_CHECKS = {"analysis": (Queue.LIVE, 60), "delivery": (Queue.NOTIFY, 60), "bulk": (Queue.BULK, 3600)}
+SWEEPER_LIMIT_S = 30
+CHECKS = ("database", "sweeper", *QUEUE_CHECKS)
+
+
+@dataclass
+class Backlog:
+    rows: int = 0
+    age_s: float = 0.0
+
+
+def backlogs() -> dict[str, Backlog]:
+    """For each queue: the work that is due and unfinished, and how long the oldest has been due."""
+    now = timezone.now()
+    found = {queue.value: Backlog() for queue in Queue}
+    for model in work_models():
+        due = model._base_manager.filter(due_at__lte=now).order_by().values_list("queue")
+        for queue, rows, oldest in due.annotate(Count("pk"), Min("due_at")):
+            found[queue].rows += rows
+            found[queue].age_s = max(found[queue].age_s, (now - oldest).total_seconds())
+    return found
+
+
+def sweeper_age_s() -> float:
+    pulse = Pulse.objects.first()
+    return (timezone.now() - pulse.at).total_seconds() if pulse else float("inf")
+
+
+def problems() -> dict[str, str]:
+    """What is wrong with each check that fails."""
+    try:
+        waiting, swept_s = backlogs(), sweeper_age_s()
+    except Error:
+        return dict.fromkeys(CHECKS, "the database does not answer")
+    found = {
+        name: f"work has been waiting for {waiting[queue].age_s:.0f} s"
+        for name, (queue, limit_s) in QUEUE_CHECKS.items()
+        if waiting[queue].age_s > limit_s
+    }
+    if swept_s > SWEEPER_LIMIT_S:
+        found["sweeper"] = "no sweeper is running"
+    return found
+
+
+def record_pulse() -> None:
+    Pulse.objects.bulk_create(
+        [Pulse(at=timezone.now())], update_conflicts=True, unique_fields=["id"], update_fields=["at"]
+    )
+
+
+def send_heartbeat() -> None:
+    """Tell an outside monitor that all is well. It raises its alarm when these stop, whatever the cause."""
+    if not settings.HEARTBEAT_URL:
+        return
+    if found := problems():
+        logger.warning("No heartbeat sent: %s", "; ".join(f"{name}: {why}" for name, why in found.items()))
+        return
+    try:
+        httpx.get(settings.HEARTBEAT_URL, timeout=10).raise_for_status()
+    except httpx.HTTPError as error:
+        # The address is a secret, and the error's own text holds it.
+        logger.warning("The heartbeat was not taken: %s", type(error).__name__)
