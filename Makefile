@@ -6,7 +6,7 @@ UV := $(shell command -v uv 2>/dev/null || echo .venv-uv/bin/uv)
 export OPENBLAS_NUM_THREADS = 1
 export OMP_NUM_THREADS = 1
 
-.PHONY: demo test test-slow lint lock
+.PHONY: demo test test-slow test-postgres lint lock
 
 demo: .venv/.has-server
 	@exec $(BIN)/holterline demo $(ARGS)
@@ -15,7 +15,10 @@ test: .venv/.has-development
 	$(BIN)/pytest -n 2 -m "not slow" $(ARGS)
 
 test-slow: .venv/.has-development
-	$(BIN)/pytest -n 2 -m slow $(ARGS)
+	$(BIN)/pytest -n 2 --dist loadgroup -m slow $(ARGS)
+
+test-postgres: .venv/.has-development
+	$(BIN)/python -m tests.system.services $(BIN)/pytest -n 2 tests/backend $(ARGS)
 
 lint: .venv/.has-development
 	$(BIN)/ruff check .

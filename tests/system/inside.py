@@ -1,8 +1,10 @@
 """Functions that run in a process of their own against a real server's database. See `processes.ask`."""
 
+import base64
 import json
 import os
 import sys
+import time
 
 import django
 
@@ -39,6 +41,43 @@ def events():
     from backend.recordings.models import Event
 
     return list(Event.objects.order_by("at").values())
+
+
+def outcome(recording_id, timeout_s=0):
+    """A recording's samples, findings and alerts, once its patient's work is done or the time is up."""
+    from django.utils import timezone
+
+    from backend.alerts.models import Delivery
+    from backend.recordings.models import Recording
+    from backend.recordings.selectors import read_beats, read_quality
+
+    recording = Recording.objects.get(uuid=recording_id)
+    deliveries = Delivery.objects.filter(alert__patient=recording.patient)
+    deadline = time.monotonic() + timeout_s
+    while time.monotonic() < deadline and (
+        recording.passes.exclude(due_at=None).exists()
+        or deliveries.filter(due_at__lte=timezone.now()).exists()
+    ):
+        time.sleep(0.1)
+    episodes = recording.episodes.order_by("start_s", "kind")
+    return {
+        "samples": [
+            [start, base64.b64encode(samples).decode()]
+            for start, samples in recording.chunks.order_by("start").values_list("start", "samples")
+        ],
+        "beats": read_beats(recording, 0, recording.duration_s).tobytes().hex(),
+        "quality": read_quality(recording, 0, recording.duration_s).tolist(),
+        "episodes": list(episodes.values_list("kind", "start_s", "end_s", "raised_s", "ongoing")),
+        "alerts": [
+            {"kind": alert.kind, "sent": alert.deliveries.filter(purpose="alert", state="sent").exists()}
+            for alert in recording.patient.alerts.order_by("kind")
+        ],
+    }
+
+
+def outcomes(recording_ids, timeout_s):
+    deadline = time.monotonic() + timeout_s
+    return [outcome(recording_id, deadline - time.monotonic()) for recording_id in recording_ids]
 
 
 if __name__ == "__main__":

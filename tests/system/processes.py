@@ -35,8 +35,8 @@ def clean_environment(**extra):
 class Process:
     """A child whose output goes to a file, and that can be killed and started again."""
 
-    def __init__(self, command, log_path, environment, cwd=ROOT):
-        self.cwd = cwd
+    def __init__(self, command, log_path, environment, cwd=ROOT, user=None):
+        self.cwd, self.user = cwd, user
         self.command, self.log_path, self.environment = command, Path(log_path), environment
         self.child = None
 
@@ -47,6 +47,7 @@ class Process:
                 self.command,
                 env=self.environment,
                 cwd=self.cwd,
+                user=self.user,
                 stdout=log,
                 stderr=log,
                 start_new_session=True,
@@ -73,6 +74,12 @@ class Process:
             os.killpg(self.child.pid, number)
         return self.child.wait(60)
 
+    def __enter__(self):
+        return self.start()
+
+    def __exit__(self, *_):
+        self.stop()
+
 
 class EmbeddedServer(Process):
     """`holterline serve` on its own SQLite database. Use it in a `with` block."""
@@ -85,12 +92,6 @@ class EmbeddedServer(Process):
 
     def start(self):
         return super().start().wait_for_output("Ctrl-C")
-
-    def __enter__(self):
-        return self.start()
-
-    def __exit__(self, *_):
-        self.stop()
 
     def ask(self, function, *args):
         """Call a function of tests/system/inside.py against this server's database."""

@@ -1,0 +1,79 @@
+"""Phones that upload until they are acknowledged, and the service that takes the caregivers' messages."""
+
+import http.client
+import json
+import threading
+import time
+from datetime import UTC, datetime
+from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+from typing import NamedTuple
+from urllib.parse import urlsplit
+
+
+class Uplink:
+    """One phone's connection. Plain http.client, because a load generator must cost little."""
+
+    def __init__(self, url, token):
+        self._connection = http.client.HTTPConnection(urlsplit(url).netloc, timeout=60)
+        self._headers = {"Authorization": f"Bearer {token}", "Content-Type": "application/json"}
+        self.retries = 0
+
+    def upload(self, recording, chunks, give_up_after_s=120):
+        deadline = time.monotonic() + give_up_after_s
+        status = {"link": "connected", "battery_percent": 80, "backlog_s": 0}
+        while time.monotonic() < deadline:
+            body = {"sent_at": datetime.now(UTC).isoformat(), "recording": recording, "chunks": chunks}
+            try:
+                self._connection.request(
+                    "POST", "/api/v1/uploads/", json.dumps(body | {"status": status}).encode(), self._headers
+                )
+                response = self._connection.getresponse()
+                reply = response.read()
+            except (OSError, http.client.HTTPException):
+                self._connection.close()
+            else:
+                assert response.status in (200, 503), (response.status, reply)
+                if response.status == 200:
+                    assert json.loads(reply)["stored"] == [chunk["start"] for chunk in chunks]
+                    return
+            self.retries += 1
+            time.sleep(0.2)
+        raise TimeoutError("An upload was never acknowledged")
+
+    def close(self):
+        self._connection.close()
+
+
+class Message(NamedTuple):
+    arrived_at: float
+    patient: int
+    text: str
+
+
+class Inbox(ThreadingHTTPServer):
+    """Give `channel_url` to `inside.enrol`."""
+
+    request_queue_size = 128
+
+    def __init__(self):
+        messages = self.messages = []
+
+        class Handler(BaseHTTPRequestHandler):
+            def do_POST(self):
+                body = json.loads(self.rfile.read(int(self.headers["Content-Length"])))
+                messages.append(
+                    Message(time.time(), int(self.path[1:]), f"{body['title']}\n{body['message']}")
+                )
+                self.send_response(200)
+                self.end_headers()
+
+            def log_message(self, *_):
+                pass
+
+        super().__init__(("127.0.0.1", 0), Handler)
+        self.channel_url = f"json://127.0.0.1:{self.server_port}/{{}}"
+        threading.Thread(target=self.serve_forever, daemon=True).start()
+
+    def __exit__(self, *_):
+        self.shutdown()
+        self.server_close()
