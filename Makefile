@@ -8,7 +8,7 @@ export OMP_NUM_THREADS = 1
 
 .PHONY: demo test test-slow test-postgres lint lock
 
-demo: .venv/.has-server
+demo: .venv/.has-server $(if $(findstring --phone,$(ARGS)),.venv/.has-phone)
 	@exec $(BIN)/holterline demo $(ARGS)
 
 test: .venv/.has-development

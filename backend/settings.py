@@ -37,6 +37,7 @@ INSTALLED_APPS = [
     "drf_spectacular",
     "drf_spectacular_sidecar",
     "backend.accounts",
+    "backend.api",
     "backend.recordings",
     "backend.alerts",
     "backend.files",

@@ -5,9 +5,11 @@ import threading
 import time
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
+from datetime import timedelta
 
 from django.conf import settings
 from django.db import close_old_connections, connection
+from django.utils import timezone
 from django.utils.module_loading import import_string
 
 from backend import broker
@@ -26,21 +28,29 @@ class Ringer:
     def __init__(self) -> None:
         self._rung_at: dict[tuple[str, int, int], float] = {}
         self._stand_ins = {Queue.LIVE.value: ThreadPoolExecutor(1), Queue.NOTIFY.value: ThreadPoolExecutor(8)}
+        self._taken_on: set[tuple[str, int]] = set()
 
     def __call__(self) -> None:
         now = time.monotonic()
         self._rung_at = {key: at for key, at in self._rung_at.items() if now - at < _RING_AGAIN_AFTER_S}
+        overdue = timezone.now() - timedelta(seconds=_RING_AGAIN_AFTER_S)
         broker_is_up = True
         for model in work_models():
+            label = model._meta.label
             # "bulk" sorts first, so the descending order keeps a heap of bulk work from hiding the rest.
-            due = model.claimable().order_by("-queue", "due_at").values_list("pk", "queue", "attempts")
-            for pk, queue, attempts in due[:_MAX_ROWS]:
-                if self._rung_at.setdefault((model._meta.label, pk, attempts), now) != now:
-                    continue
-                broker_is_up = broker_is_up and broker.ring(queue, model._meta.label, pk)
-                if not broker_is_up and queue in self._stand_ins:
-                    # An alarm cannot wait for the broker to come back.
-                    self._stand_ins[queue].submit(broker.work, model._meta.label, pk)
+            due = model.claimable().order_by("-queue", "due_at")[:_MAX_ROWS]
+            for pk, queue, attempts, due_at in due.values_list("pk", "queue", "attempts", "due_at"):
+                if self._rung_at.setdefault((label, pk, attempts), now) == now:
+                    broker_is_up = broker_is_up and broker.ring(queue, label, pk)
+                    if not broker_is_up or due_at < overdue:
+                        self._stand_in(queue, label, pk)
+
+    def _stand_in(self, queue: str, label: str, pk: int) -> None:
+        """An alarm cannot wait for the broker or a worker to come back."""
+        if queue in self._stand_ins and (label, pk) not in self._taken_on:
+            self._taken_on.add((label, pk))
+            done = self._stand_ins[queue].submit(broker.work, label, pk)
+            done.add_done_callback(lambda _: self._taken_on.discard((label, pk)))
 
 
 def _repeat(name: str, sweep: Callable[[], object], every_s: float, stop: threading.Event) -> None:

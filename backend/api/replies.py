@@ -66,4 +66,5 @@ class EventReplySerializer(StatusReplySerializer):
 
 class PairingReplySerializer(serializers.Serializer[Any]):
     token = serializers.CharField()
+    patient_id = serializers.UUIDField()
     patient_name = serializers.CharField()

@@ -2,11 +2,13 @@ from typing import Any
 
 from django.core.exceptions import RequestDataTooBig
 from drf_spectacular.utils import extend_schema
+from rest_framework.exceptions import Throttled, ValidationError
 from rest_framework.request import Request
 from rest_framework.response import Response
 from rest_framework.serializers import Serializer
 from rest_framework.views import APIView
 
+from backend.accounts import devices
 from backend.accounts.models import Device
 from backend.api import replies, serializers
 from backend.api.authentication import DeviceAuthentication, DeviceThrottle
@@ -23,6 +25,26 @@ def _valid(serializer_class: type[Serializer[Any]], request: Request) -> Any:
     serializer = serializer_class(data=request.data)
     serializer.is_valid(raise_exception=True)
     return serializer.validated_data
+
+
+class PairingView(APIView):
+    @extend_schema(
+        summary="Exchange a pairing code for a device token",
+        auth=[],
+        request=serializers.PairingSerializer,
+        responses={201: replies.PairingReplySerializer, **_ERRORS},
+    )
+    def post(self, request: Request) -> Response:
+        """A code from the portal works once, for ten minutes. Wrong guesses are limited."""
+        asked = _valid(serializers.PairingSerializer, request)
+        try:
+            device, token = devices.pair(asked["code"], asked["device_name"], request.META["REMOTE_ADDR"])
+        except devices.PairingError as error:
+            raise ValidationError(str(error)) from error
+        except devices.PairingThrottledError as error:
+            raise Throttled(error.retry_after_s, str(error)) from error
+        paired = {"token": token, "patient_id": device.patient_id, "patient_name": device.patient.name}
+        return Response(paired, 201, headers={"Cache-Control": "no-store"})
 
 
 class DeviceView(APIView):

@@ -41,7 +41,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--port", type=startup.port_number, metavar="N", help="default: 8000, or any free one"
     )
     parser.add_argument("--data-dir", type=Path, metavar="DIR", help="keep the data here (default: discard)")
-    parser.add_argument("--once", action="store_true", help="play once, print the outcome as JSON, and exit")
+    how = parser.add_mutually_exclusive_group()
+    how.add_argument("--phone", action="store_true", help="open the patient's app (needs the phone extra)")
+    how.add_argument("--once", action="store_true", help="play once, print the outcome as JSON, and exit")
 
 
 def run(args: argparse.Namespace) -> int:
@@ -98,14 +100,15 @@ def _play(args: argparse.Namespace, server: "Server", folder: Path) -> int:
         print(f"  {user.role:<14}{user.email:<28}{password}")
     print("\nMessages to the caregiver appear below. Ctrl-C stops everything.\n", flush=True)
 
-    command = [sys.executable, "-P", "-m", "holterline", "gateway", "--server", settings.PUBLIC_URL]
+    program = "app" if args.phone else "gateway"
+    command = [sys.executable, "-P", "-m", "holterline", program, "--server", settings.PUBLIC_URL]
     command += ["--data-dir", str(folder / f"demo-gateway-{clinic.patient.pk}"), *_source_arguments(args)]
     with tempfile.TemporaryFile("w+") as output:
         gateway = subprocess.Popen(
             command, stdout=output, env=os.environ | {"HOLTERLINE_TOKEN": clinic.token}
         )
         try:
-            while server.runs(0.1) and not (gateway.poll() or (args.once and gateway.poll() == 0)):
+            while server.runs(0.1) and gateway.poll() is None:
                 pass
             ended_by_itself = gateway.poll() is not None and not server.stopping.is_set()
         finally:
@@ -113,7 +116,7 @@ def _play(args: argparse.Namespace, server: "Server", folder: Path) -> int:
         output.seek(0)
         last_line = output.read().strip().rpartition("\n")[2]
     if ended_by_itself and gateway.returncode:
-        print(f"holterline demo: the gateway stopped with status {gateway.returncode}", file=sys.stderr)
+        print(f"holterline demo: the {program} stopped with status {gateway.returncode}", file=sys.stderr)
         return 1
     while args.once and server.runs(0.1):
         if demo_clinic.is_settled():

@@ -28,12 +28,15 @@ def run(args: argparse.Namespace) -> int:
         raise SystemExit(f"holterline serve: {cause}") from error
     startup.set_up(args.data_dir)
 
+    from backend.accounts.services import first_administrator_link
     from backend.commands.server import Server
 
     server = Server(parts, listener)
     print(f"Holterline is running at {settings.PUBLIC_URL}/" if listener else f"Running: {', '.join(parts)}")
     if not environment.text("DATABASE_URL"):
         print(f"Its data is in {settings.DATA_DIR}")
+    if listener and (link := first_administrator_link()):
+        print(f"Make the first administrator's account at {link}")
     print("Ctrl-C stops it.", flush=True)
     while server.runs():
         pass

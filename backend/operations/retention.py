@@ -4,7 +4,6 @@ from datetime import datetime, timedelta
 from typing import Any
 
 from django.conf import settings
-from django.contrib.sessions.models import Session
 from django.db.models import QuerySet
 from django.utils import timezone
 
@@ -36,4 +35,3 @@ def apply() -> None:
         _delete_in_batches(Alert.objects.filter(closed_at__lt=_days_ago(days)))
     if days := settings.KEEP_AUDIT_DAYS:
         _delete_in_batches(AuditEntry.objects.filter(at__lt=_days_ago(days)))
-    _delete_in_batches(Session.objects.filter(expire_date__lt=timezone.now()))

@@ -1,4 +1,4 @@
-"""A private PostgreSQL and Redis on loopback. `python -m tests.system.services COMMAND…` runs tests on them."""
+"""A private PostgreSQL and Redis on loopback. `python -m tests.system.services COMMAND…` runs with them."""
 
 import os
 import shutil

@@ -3,6 +3,7 @@ import uuid
 import numpy as np
 from django.utils import timezone
 
+from backend.accounts.devices import new_pairing_code
 from tests.backend.helpers import cut
 from tests.backend.route_table import ANY_DEVICE, EVERYONE, Route
 
@@ -26,7 +27,12 @@ def _status(world):
     return {"sent_at": timezone.now(), "status": {"link": "connected", "battery_percent": 80, "backlog_s": 0}}
 
 
+def _pairing(world):
+    return {"code": new_pairing_code(world.patient), "device_name": "Phone"}
+
+
 ROUTES = [
+    Route("api:pairings", EVERYONE, method="post", data=_pairing, json=True),
     Route("api:uploads", ANY_DEVICE, method="post", data=_upload, json=True),
     Route("api:events", ANY_DEVICE, method="post", data=_event, json=True),
     Route("api:status", ANY_DEVICE, method="post", data=_status, json=True),
