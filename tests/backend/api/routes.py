@@ -28,11 +28,13 @@ def _status(world):
 
 
 def _pairing(world):
-    return {"code": new_pairing_code(world.patient), "device_name": "Phone"}
+    """A code is waiting, but no log-in or token stands in for knowing it."""
+    new_pairing_code(world.patient)
+    return {"code": "0000-0000", "device_name": "Phone"}
 
 
 ROUTES = [
-    Route("api:pairings", EVERYONE, method="post", data=_pairing, json=True),
+    Route("api:pairings", EVERYONE, method="post", data=_pairing, json=True, status=400),
     Route("api:uploads", ANY_DEVICE, method="post", data=_upload, json=True),
     Route("api:events", ANY_DEVICE, method="post", data=_event, json=True),
     Route("api:status", ANY_DEVICE, method="post", data=_status, json=True),

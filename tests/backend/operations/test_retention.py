@@ -3,11 +3,13 @@ from datetime import timedelta
 import numpy as np
 from django.utils import timezone
 
+from backend.accounts.devices import add_device
 from backend.accounts.models import AuditEntry
 from backend.alerts.models import Alert
 from backend.operations import retention
 from backend.recordings import reanalysis
 from backend.recordings.models import Chunk, Minute, Recording
+from tests.backend.helpers import Phone, make_patient
 
 LONG_AGO = timezone.now() - timedelta(days=100)
 
@@ -28,7 +30,7 @@ def test_recordings_go_by_their_arrival_and_only_when_asked(phone, settings):
 def test_closed_alerts_and_audit_entries_go_but_an_open_alert_stays(phone, settings):
     settings.KEEP_ALERTS_DAYS = settings.KEEP_AUDIT_DAYS = 90
     phone.event("warning", kind="vf")
-    phone.event("symptom", symptoms=["fainting"])
+    Phone(add_device(make_patient(), "Phone")[1]).event("warning", kind="asystole")
     assert Alert.objects.update(opened_at=LONG_AGO) == 2
     Alert.objects.exclude(kind="vf").update(closed_at=LONG_AGO)
     AuditEntry.objects.bulk_create([AuditEntry(at=LONG_AGO, action="old"), AuditEntry(action="new")])
