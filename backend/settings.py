@@ -7,6 +7,7 @@ import dj_database_url
 
 from backend import environment
 from backend.accounts.security_settings import *  # noqa: F403
+from backend.alerts import config as alerts_config
 
 DATA_DIR = environment.data_dir()
 SECRET_KEY = environment.secret_key(DATA_DIR)
@@ -116,7 +117,15 @@ SWEEPS: dict[str, float] = {
     "backend.operations.health.record_pulse": 5,
     "backend.operations.health.send_heartbeat": 60,
     "backend.operations.retention.apply": 3600,
+    "backend.alerts.watchdog.sweep": 10,
 }
+
+# Where the addresses that users give for their alerts may lead, beside the public Internet.
+ALLOW_PRIVATE_CHANNELS = environment.flag("HOLTERLINE_ALLOW_PRIVATE_CHANNELS")
+CHANNEL_NETWORKS = alerts_config.channel_networks()
+# How long a worker waits for a channel before it leaves the waiting to another thread.
+CHANNEL_HAND_OVER_S = 0.25
+globals().update(alerts_config.email_settings(PUBLIC_URL))
 
 REST_FRAMEWORK = {
     "DEFAULT_SCHEMA_CLASS": "drf_spectacular.openapi.AutoSchema",

@@ -1,28 +1,182 @@
 """Sends one message through one channel, and records what came of it."""
 
-import apprise
+import logging
+import threading
+import time
+from collections.abc import Callable
+from concurrent.futures import Future, wait
+from contextlib import suppress
+from datetime import datetime, timedelta
+from functools import partial
+
 from django.conf import settings
-from django.db import transaction
+from django.db import connection, transaction
+from django.db.models import Value
+from django.db.models.functions import Coalesce
 from django.utils import timezone
 
-from backend.alerts.models import Alert, Attempt, Delivery
+from backend.alerts import escalation, messages, reach
+from backend.alerts.channels import apprise_urls, mail, push
+from backend.alerts.channels.base import ChannelError, Fault
+from backend.alerts.kinds import Priority
+from backend.alerts.locking import patient_locked
+from backend.alerts.models import Alert, Attempt, Channel, Delivery
+from backend.work import LEASE, LeaseLostError
+
+logger = logging.getLogger(__name__)
+ATTEMPT_LIMIT_S = 30
+_RENEW_EVERY_S = 4
+_URGENT_BACK_OFF = timedelta(seconds=30)
+# Reminders take over from a call that is given up, so this drops no alert.
+_GIVE_UP_AFTER = timedelta(hours=6)
+_GIVE_UP_TEST_AFTER = timedelta(minutes=2)
+
+Outcome = Future[ChannelError | None]
 
 
 def deliver(delivery: Delivery) -> None:
-    alert, channel = delivery.alert, delivery.channel
-    if alert is None or channel is None:
-        delivery.release(state=Delivery.State.CANCELLED, reason="The channel was removed.")
-        return
-    attempt = Attempt.objects.create(delivery=delivery)
-    service = apprise.Apprise.instantiate(channel.address)
-    link = settings.PUBLIC_URL + alert.get_absolute_url()
-    sent = service and service.notify(title="Holterline alert", body=f"Please check now: {link}")
+    channel = (
+        reach.usable_channels().select_related("user__quiet_hours").filter(pk=delivery.channel_id).first()
+    )
+    if channel is None:
+        _end(delivery, Delivery.State.FAILED, "The channel was removed or retired.")
+    elif reason := _why_needless(delivery):
+        _end(delivery, Delivery.State.CANCELLED, reason)
+    elif hold := _hold(delivery, channel):
+        _end(delivery, Delivery.State.HELD, *hold)
+    else:
+        _attempt(delivery, channel)
+
+
+def _why_needless(delivery: Delivery) -> str:
+    alert, purpose = delivery.alert, delivery.purpose
+    if alert is None:
+        return ""
+    if not reach.responders(alert.patient).filter(pk=delivery.user_id).exists():
+        return "No longer in the care team."
+    if delivery.round != alert.round:
+        return "Replaced by a newer message."
+    if purpose in Delivery.CALLS and not alert.needs_answer:
+        return "Someone had answered." if alert.acknowledged_at else "It was over."
+    if purpose == Delivery.Purpose.SIGNAL_LOST and alert.state != Alert.State.SIGNAL_LOST:
+        return "The signal had come back."
+    return ""
+
+
+def _hold(delivery: Delivery, channel: Channel) -> tuple[str, datetime] | None:
     now = timezone.now()
-    with transaction.atomic():
-        attempt.ended_at, attempt.problem = now, "" if sent else "The service did not take the message."
-        attempt.save()
-        if sent:
-            delivery.release(state=Delivery.State.SENT, sent_at=now)
-            Alert.objects.filter(pk=alert.pk, notified_at=None).update(notified_at=now)
+    may_wait = delivery.alert is not None and delivery.alert.priority != Priority.HIGH
+    if may_wait and (until := reach.quiet_until(channel.user, now)):
+        return "Quiet hours.", until
+    # An urgent message gets one try even so: the service may have asked for longer than it needs.
+    if channel.not_before and channel.not_before > now and (may_wait or delivery.reason):
+        return "The service asked us to wait.", channel.not_before
+    return None
+
+
+def _sender(channel: Channel, delivery: Delivery) -> Callable[[], None]:
+    message = messages.compose(delivery)
+    if channel.type == Channel.Type.PUSH:
+        return partial(push.send, channel, message, key=push.server_key())
+    return partial(mail.send if channel.type == Channel.Type.EMAIL else apprise_urls.send, channel, message)
+
+
+def _attempt(delivery: Delivery, channel: Channel) -> None:
+    """A worker waits only briefly for a service, so any number of hanging ones cannot use the workers up."""
+    send = _sender(channel, delivery)
+    attempt = Attempt.objects.create(delivery=delivery)
+    outcome: Outcome = Future()
+    threading.Thread(target=lambda: outcome.set_result(_try(send)), name="send", daemon=True).start()
+    if wait([outcome], settings.CHANNEL_HAND_OVER_S).done:
+        _record(delivery, attempt, outcome.result())
+    else:
+        threading.Thread(
+            target=_follow, args=(delivery, attempt, outcome), name="follow", daemon=True
+        ).start()
+
+
+def _try(send: Callable[[], None]) -> ChannelError | None:
+    try:
+        send()
+    except ChannelError as error:
+        return error
+    except Exception as error:
+        # The type alone: a library's message may quote the address.
+        logger.error("A channel raised %s", type(error).__name__)
+        return ChannelError(f"Sending failed ({type(error).__name__}).")
+    return None
+
+
+def _follow(delivery: Delivery, attempt: Attempt, outcome: Outcome) -> None:
+    """Keep the lease until a slow service answers. If this thread dies, the lease runs out."""
+    deadline = time.monotonic() + ATTEMPT_LIMIT_S
+    held = Delivery.objects.filter(pk=delivery.pk, lease_token=delivery.lease_token)
+    try:
+        while not wait([outcome], min(_RENEW_EVERY_S, deadline - time.monotonic())).done:
+            if time.monotonic() >= deadline:
+                break
+            held.update(lease_until=timezone.now() + LEASE)
+            connection.close()  # Many of these threads may be waiting at once.
+        error = outcome.result() if outcome.done() else ChannelError("The service did not answer in time.")
+        with suppress(LeaseLostError):
+            _record(delivery, attempt, error)
+    except Exception:
+        logger.exception("Could not record the outcome of delivery %s", delivery.pk)
+    finally:
+        connection.close()
+
+
+def _record(delivery: Delivery, attempt: Attempt, error: ChannelError | None) -> None:
+    now = timezone.now()
+    alert = delivery.alert
+    with patient_locked(alert.patient_id) if alert else transaction.atomic():
+        Attempt.objects.filter(pk=attempt.pk).update(ended_at=now, problem=str(error or ""))
+        _note_on_channel(delivery, error, now)
+        if error is None:
+            delivery.release(state=Delivery.State.SENT, sent_at=now, reason="")
+            if delivery.purpose in Delivery.CALLS:
+                Alert.objects.filter(pk=delivery.alert_id, notified_at=None).update(notified_at=now)
+        elif again_at := _retry_at(delivery, error, now):
+            _end(delivery, Delivery.State.WAITING, str(error), again_at)
         else:
-            delivery.release(again_at=now + delivery.back_off(), reason=attempt.problem)
+            _end(delivery, Delivery.State.FAILED, str(error))
+
+
+def _retry_at(delivery: Delivery, error: ChannelError, now: datetime) -> datetime | None:
+    alert = delivery.alert
+    # Counted from the first attempt, because quiet hours may have held the message for most of a day.
+    began_at = delivery.log.order_by("pk").values_list("started_at", flat=True).first() or now
+    if error.fault is not Fault.PASSING or now - began_at > (
+        _GIVE_UP_AFTER if alert else _GIVE_UP_TEST_AFTER
+    ):
+        return None
+    back_off = delivery.back_off()
+    if alert and alert.priority == Priority.HIGH:
+        back_off = min(back_off, _URGENT_BACK_OFF)
+    return now + max(back_off, timedelta(seconds=error.retry_after_s))
+
+
+def _note_on_channel(delivery: Delivery, error: ChannelError | None, now: datetime) -> None:
+    channel = Channel.objects.filter(pk=delivery.channel_id, retired_at=None)
+    if error is None:
+        channel.update(last_sent_at=now, failing_since=None, problem="", not_before=None)
+    else:
+        channel.update(
+            failing_since=Coalesce("failing_since", Value(now)),
+            problem=str(error),
+            retired_at=now if error.fault is Fault.GONE else None,
+            not_before=now + timedelta(seconds=error.retry_after_s) if error.retry_after_s else None,
+        )
+
+
+def _end(delivery: Delivery, state: Delivery.State, reason: str, again_at: datetime | None = None) -> None:
+    """End a turn in which nothing was sent."""
+    if delivery.alert is None:
+        delivery.release(again_at, state=state, reason=reason)
+        return
+    with patient_locked(delivery.alert.patient_id):
+        delivery.release(again_at, state=state, reason=reason)
+        alert = Alert.objects.get(pk=delivery.alert.pk)
+        sleeps_on_it = state == Delivery.State.HELD and alert.priority == Priority.LOW
+        if delivery.purpose == Delivery.Purpose.ALERT and not sleeps_on_it:
+            escalation.pass_on(alert, delivery)

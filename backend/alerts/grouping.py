@@ -30,6 +30,11 @@ def is_part_of(lesser: Sighting, greater: Sighting) -> bool:
     return lesser.about.priority < greater.about.priority and _coincide(lesser, greater)
 
 
+def grows_from(greater: Sighting, lesser: Sighting) -> bool:
+    """Whether a milder finding was the first sign of this one, and not a long state in which it arose."""
+    return is_part_of(lesser, greater) and lesser.length.total_seconds() <= 2 * _SAME_EVENT_WITHIN_S
+
+
 def _coincide(one: Sighting, other: Sighting) -> bool:
     return look_alike(one.kind, other.kind) and gap_s(one, other) <= _SAME_EVENT_WITHIN_S
 

@@ -5,12 +5,11 @@ from datetime import timedelta
 from django.utils import timezone
 
 from backend.alerts import escalation
-from backend.alerts.grouping import gap_s, is_part_of, outranks, same_event
+from backend.alerts.grouping import gap_s, grows_from, is_part_of, outranks, same_event
 from backend.alerts.kinds import KINDS, LATE_AFTER, SETTLE, Category, Priority, look_alike
 from backend.alerts.locking import patient_locked
 from backend.alerts.models import Alert, Entry, Sighting
 
-_WATCHED = (Alert.State.ACTIVE, Alert.State.SIGNAL_LOST)
 # Whoever answered a high-priority alert this long ago did not answer for an episode that starts now.
 _ANSWER_COVERS = timedelta(minutes=15)
 _NEIGHBOURS = 50
@@ -21,12 +20,16 @@ def take(sighting: Sighting) -> None:
     progress = {name: getattr(sighting, name) for name in ("end_s", "ended_at", "ongoing", "rate_bpm")}
     known = Sighting.objects.filter(episode=sighting.episode) if sighting.episode else Sighting.objects.none()
     # An episode that goes on comes here with every upload, and costs this one query.
-    if known.filter(alert__state__in=_WATCHED).update(**progress):
+    if known.filter(alert__state__in=Alert.WATCHED).update(**progress):
         return
     with patient_locked(sighting.patient_id):
         if known.update(**progress):
             sighting = known.select_related("alert").get()
-            if _has_come_back(sighting.alert, sighting):
+            if not _has_come_back(sighting.alert, sighting):
+                return
+            if sighting.about.priority < sighting.alert.priority:
+                _open(sighting)  # What is going on is this milder finding, not the one that led its alert.
+            else:
                 _break_through(sighting.alert, sighting, Entry.What.AGAIN)
         elif alert := _alert_nearby(sighting) or _alert_unanswered(sighting):
             _join(alert, sighting)
@@ -69,13 +72,14 @@ def _alert_nearby(new: Sighting) -> Alert | None:
         started_at__lte=new.ended_at + settle,
     )
     neighbours = nearby.select_related("alert").order_by("-ended_at")[:_NEIGHBOURS]
-    for old in sorted(neighbours, key=lambda old: (not same_event(old, new), max(gap_s(old, new), 0))):
+    # The most urgent alert first: joining a milder one would break through, and call the team twice.
+    for old in sorted(neighbours, key=lambda old: (-old.alert.priority, max(gap_s(old, new), 0))):
         alert = old.alert
         if new.about.priority < alert.priority and _has_come_back(alert, new):
             continue  # Beginning that alert again would lower it.
         within_s = SETTLE[max(alert.priority, new.about.priority)].total_seconds()
         repeats = old.about.family == new.about.family and gap_s(old, new) <= within_s
-        if repeats or same_event(old, new) or is_part_of(new, old):
+        if repeats or same_event(old, new) or is_part_of(new, old) or grows_from(new, old):
             return alert
     return None
 
@@ -124,14 +128,12 @@ def _outlasts_the_answer(alert: Alert, sighting: Sighting) -> bool:
 
 def _break_through(alert: Alert, sighting: Sighting, why: Entry.What) -> None:
     fields = _led_by(sighting)
-    if fields["late"] and alert.state in _WATCHED:
+    if fields["late"] and alert.is_watched:
         # Old data has made it worse, but what is happening now is still happening.
         fields |= {"late": False, "state": alert.state}
-    if sighting.about.priority < alert.priority:
-        fields = {"late": fields["late"], "state": fields["state"]}
-    else:
-        fields["lead"] = sighting
     unanswered = {"acknowledged_by": None, "acknowledged_at": None, "cleared_at": None, "closed_at": None}
-    alert.change(round=alert.round + 1, step=0, **unanswered, **fields)
+    alert.change(
+        lead=sighting, round=alert.round + 1, step=0, raised_at=timezone.now(), **unanswered, **fields
+    )
     Entry.objects.create(alert=alert, what=why)
     escalation.begin(alert)

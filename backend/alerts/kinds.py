@@ -91,6 +91,7 @@ KINDS: dict[str, AlertKind] = {
         for kind, name, plain, priority in _TECHNICAL
     },
 }
+TECHNICAL = [kind for kind, *_ in _TECHNICAL]
 
 # The phone's small screen and the server's analysis may give one event two names from the same set.
 _ALIKE = (

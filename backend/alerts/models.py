@@ -1,4 +1,6 @@
 import uuid
+from datetime import UTC, datetime, timedelta
+from zoneinfo import ZoneInfo
 
 from django.conf import settings
 from django.db import models
@@ -22,9 +24,12 @@ class Alert(Work):
         ACTIVE = "active", "Not yet over"
         SIGNAL_LOST = "signal_lost", "Signal lost"
         CLEARED = "cleared", "Over"
-        # A symptom, or a finding in late data: there is nothing to watch for an end.
+        # A symptom, a finding in late data, or monitoring has ended: there is nothing to watch for an end.
         REPORTED = "reported", "Reported"
 
+    WATCHED = (State.ACTIVE, State.SIGNAL_LOST)
+
+    queue = models.CharField(max_length=8, default=Queue.NOTIFY.value)
     uuid = models.UUIDField(unique=True, default=uuid.uuid4)
     patient = models.ForeignKey(Patient, models.CASCADE, related_name="alerts", db_index=False)
     kind = models.CharField(max_length=16, choices=kind_choices)
@@ -42,7 +47,8 @@ class Alert(Work):
     )
     started_at = models.DateTimeField(help_text="By the server's clock.")
     opened_at = models.DateTimeField(default=timezone.now)
-    round = models.PositiveIntegerField(default=1, help_text="Goes up each time the alert breaks through.")
+    round = models.PositiveIntegerField(default=1, help_text="Goes up each time the calls begin again.")
+    raised_at = models.DateTimeField(default=timezone.now, help_text="It opened, or last broke through.")
     step = models.PositiveIntegerField(default=0, help_text="How far this round has escalated.")
     escalate_at = models.DateTimeField(null=True, blank=True)
     notified_at = models.DateTimeField(null=True, blank=True, help_text="A service first took a message.")
@@ -63,7 +69,7 @@ class Alert(Work):
         return f"Alert {self.uuid}"
 
     def get_absolute_url(self) -> str:
-        return reverse("alerts:alert", args=[self.patient_id, self.uuid])
+        return reverse("alerts:alert", args=[self.uuid])
 
     @property
     def about(self) -> AlertKind:
@@ -72,6 +78,24 @@ class Alert(Work):
     @property
     def is_technical(self) -> bool:
         return self.about.category is Category.TECHNICAL
+
+    @property
+    def is_watched(self) -> bool:
+        return self.state in self.WATCHED
+
+    @property
+    def is_past(self) -> bool:
+        return self.late or self.state == self.State.CLEARED
+
+    @property
+    def is_emergency(self) -> bool:
+        """Of high priority, and for all we know happening now."""
+        return self.priority == Priority.HIGH and not self.is_past and self.closed_at is None
+
+    @property
+    def headline(self) -> str:
+        plain = self.about.plain
+        return f"Earlier: {plain[0].lower()}{plain[1:]}" if self.is_past else plain
 
     @property
     def priority_name(self) -> str:
@@ -88,7 +112,9 @@ class Alert(Work):
         self.save(update_fields=list(fields))
 
     def perform(self) -> None:
-        self.release()
+        from backend.alerts.review import review
+
+        review(self)
 
 
 class Sighting(models.Model):
@@ -121,6 +147,12 @@ class Sighting(models.Model):
         return f"Sighting {self.pk}"
 
     @property
+    def length(self) -> timedelta:
+        if self.start_s is None or self.end_s is None:
+            return self.ended_at - self.started_at
+        return timedelta(seconds=self.end_s - self.start_s)
+
+    @property
     def about(self) -> AlertKind:
         return KINDS[self.kind]
 
@@ -137,7 +169,7 @@ class Entry(models.Model):
         UNREACHABLE = "unreachable", "No message could be sent: no working channel"
         SIGNAL_LOST = "signal_lost", "The signal was lost before an all-clear"
         CLEARED = "cleared", "All clear"
-        ENDED = "ended", "Closed because monitoring ended"
+        ENDED = "ended", "Monitoring ended"
 
     alert = models.ForeignKey(Alert, models.CASCADE, related_name="entries")
     what = models.CharField(max_length=12, choices=What)
@@ -173,6 +205,57 @@ class Channel(models.Model):
         return f"Channel {self.pk}"
 
 
+class PushKey(models.Model):
+    """The server's one VAPID key."""
+
+    private_pem = models.TextField()
+
+    def __str__(self) -> str:
+        return "Push key"
+
+
+class QuietHours(models.Model):
+    """When one person's messages below high priority are held."""
+
+    user = models.OneToOneField(settings.AUTH_USER_MODEL, models.CASCADE, related_name="quiet_hours")
+    start = models.TimeField()
+    end = models.TimeField()
+    time_zone = models.CharField(max_length=64)
+
+    def __str__(self) -> str:
+        return f"Quiet hours {self.pk}"
+
+    def end_after(self, now: datetime) -> datetime | None:
+        """When the quiet ends, or None if it is not quiet now."""
+        local = now.astimezone(ZoneInfo(self.time_zone))
+        began, ended = local.time() >= self.start, local.time() >= self.end
+        if not (began and not ended if self.start < self.end else began or not ended):
+            return None
+        day = local.date() + timedelta(days=ended)
+        # Where the clocks go back, the end comes twice, and the first may have passed.
+        ends = (datetime.combine(day, self.end.replace(fold=f), local.tzinfo).astimezone(UTC) for f in (0, 1))
+        return next((end for end in ends if end > now), None)
+
+
+class Snooze(models.Model):
+    """Holds the whole team's messages about one kind of alert."""
+
+    patient = models.ForeignKey(Patient, models.CASCADE, related_name="snoozes", db_index=False)
+    kind = models.CharField(max_length=16, choices=kind_choices)
+    until = models.DateTimeField()
+    user = models.ForeignKey(settings.AUTH_USER_MODEL, models.PROTECT)
+
+    class Meta:
+        constraints = [models.UniqueConstraint(fields=["patient", "kind"], name="one_snooze_a_kind")]
+
+    def __str__(self) -> str:
+        return f"Snooze {self.pk}"
+
+    @property
+    def about(self) -> AlertKind:
+        return KINDS[self.kind]
+
+
 class Delivery(Work):
     """One message for one channel. It ends as sent, failed or cancelled, and the last two say why."""
 
@@ -197,6 +280,7 @@ class Delivery(Work):
     queue = models.CharField(max_length=8, default=Queue.NOTIFY.value)
     alert = models.ForeignKey(Alert, models.CASCADE, null=True, blank=True, related_name="deliveries")
     round = models.PositiveIntegerField(default=1)
+    step = models.PositiveIntegerField(default=0)
     user = models.ForeignKey(settings.AUTH_USER_MODEL, models.CASCADE, related_name="deliveries")
     channel = models.ForeignKey(Channel, models.SET_NULL, null=True, blank=True, related_name="deliveries")
     channel_label = models.CharField(max_length=100)
@@ -210,6 +294,18 @@ class Delivery(Work):
 
     def __str__(self) -> str:
         return f"Delivery {self.pk}"
+
+    @classmethod
+    def queue_for(cls, channel: Channel, purpose: Purpose, alert: Alert | None = None) -> None:
+        cls.objects.create(
+            alert=alert,
+            round=alert.round if alert else 1,
+            step=alert.step if alert else 0,
+            user_id=channel.user_id,
+            channel=channel,
+            channel_label=channel.label,
+            purpose=purpose,
+        ).ring()
 
     def perform(self) -> None:
         from backend.alerts.delivery import deliver

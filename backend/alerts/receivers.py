@@ -1,14 +1,21 @@
-"""Turns what the other apps store into sightings. Runs inside their transactions."""
+"""What this app does when the others store something. Runs inside their transactions."""
 
 from collections.abc import Sequence
 from datetime import datetime, timedelta
+from importlib import import_module
 from typing import Any
 
+from celery.signals import worker_init
+from django.db.models.signals import post_save
 from django.dispatch import receiver
+from django.utils import timezone
 
-from backend.alerts import intake
+from backend.accounts.models import User
+from backend.alerts import intake, kinds, watchdog
 from backend.alerts.kinds import KINDS, Category
-from backend.alerts.models import Sighting
+from backend.alerts.models import Channel, Sighting
+from backend.alerts.reach import RESPONDERS
+from backend.broker import Queue
 from backend.recordings import signals
 from backend.recordings.models import Episode, Event, Recording
 
@@ -45,6 +52,16 @@ def _episodes_changed(
 def _event_received(event: Event, **_: Any) -> None:
     if event.type == Event.Type.WARNING and _is_alerted(event.kind):
         intake.take(_sighting_of(event, Sighting.Source.PHONE, event.kind))
+    elif event.type == Event.Type.SYMPTOM:
+        intake.take(_sighting_of(event, Sighting.Source.PATIENT, _symptom_kind(set(event.symptoms))))
+
+
+def _symptom_kind(symptoms: set[str]) -> str:
+    if symptoms & {Event.Symptom.FAINTING, Event.Symptom.CHEST_PAIN}:
+        return kinds.SEVERE_SYMPTOM
+    # A press of the button with nothing chosen may be all that the patient could manage.
+    mild = symptoms and symptoms <= {Event.Symptom.PALPITATIONS, Event.Symptom.TIREDNESS}
+    return kinds.MILD_SYMPTOM if mild else kinds.SYMPTOM
 
 
 def _sighting_of(event: Event, source: Sighting.Source, kind: str) -> Sighting:
@@ -64,3 +81,31 @@ def _sighting_of(event: Event, source: Sighting.Source, kind: str) -> Sighting:
         started_at=event.captured_at,
         ended_at=event.captured_at,
     )
+
+
+@receiver(signals.analysis_failed)
+def _analysis_failed(recording: Recording, **_: Any) -> None:
+    if not recording.is_import and recording.patient.monitoring_ended_at is None:
+        watchdog.raise_fault(recording.patient_id, kinds.ANALYSIS_FAILED, timezone.now())
+
+
+@receiver(signals.analysis_recovered)
+def _analysis_recovered(recording: Recording, **_: Any) -> None:
+    if not recording.is_import:
+        watchdog.clear_fault(recording.patient_id, kinds.ANALYSIS_FAILED)
+
+
+@receiver(post_save, sender=User)
+def _user_saved(instance: User, created: bool, raw: bool, **_: Any) -> None:
+    """Someone who sets nothing up is still reached, if the server can send e-mail."""
+    if created and not raw and instance.role in RESPONDERS:
+        Channel.objects.create(user=instance, type=Channel.Type.EMAIL, label="E-mail")
+
+
+@worker_init.connect
+def _worker_starts(sender: Any, **_: Any) -> None:
+    """Do at start-up what would delay the first alert."""
+    if sender.hostname.startswith(Queue.NOTIFY):
+        delivery = import_module("backend.alerts.delivery")
+        delivery.apprise_urls.warm_up()
+        delivery.push.server_key()

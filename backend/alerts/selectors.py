@@ -1,5 +1,6 @@
 """What other apps and this app's pages read about alerts."""
 
+import math
 from collections.abc import Iterable
 from datetime import timedelta
 from typing import Any
@@ -50,27 +51,24 @@ def place_of(sighting: Sighting) -> tuple[Recording, float] | None:
 
 
 def alert_outcomes(patient: Patient) -> list[dict[str, Any]]:
-    """Every finding that was alerted, once, with whether its alert was delivered.
+    """Every finding that was alerted, once and in order, with whether its alert was delivered.
 
     An alert that groups several findings gives a line for each. The server's kind stands for the phone's.
     """
-    outcomes = []
-    for alert in patient.alerts.order_by("pk").prefetch_related("sightings"):
-        listed: list[Sighting] = []
-        for sighting in sorted(alert.sightings.all(), key=lambda s: s.source != Sighting.Source.SERVER):
-            if not any(_stands_for(other, sighting) for other in listed):
-                listed.append(sighting)
-        delivered = alert.notified_at is not None
-        for sighting in sorted(listed, key=lambda sighting: sighting.started_at):
-            place = place_of(sighting)
-            start_s = round(place[1], 3) if place else None
-            outcomes.append({"kind": sighting.kind, "start": start_s, "delivered": delivered})
-        if not listed:
-            outcomes.append({"kind": alert.kind, "start": None, "delivered": delivered})
-    return outcomes
+    listed: list[Sighting] = []
+    sightings = Sighting.objects.filter(patient=patient).select_related("alert", "event").order_by("pk")
+    for sighting in sorted(sightings, key=lambda sighting: sighting.source != Sighting.Source.SERVER):
+        if not any(_stands_for(other, sighting) for other in listed):
+            listed.append(sighting)
+    lines = [(s.kind, round(place[1], 3) if (place := place_of(s)) else None, s.alert) for s in listed]
+    lines += [(alert.kind, None, alert) for alert in patient.alerts.filter(sightings=None).order_by("pk")]
+    return [
+        {"kind": kind, "start": start_s, "delivered": alert.notified_at is not None}
+        for kind, start_s, alert in sorted(lines, key=lambda line: math.inf if line[1] is None else line[1])
+    ]
 
 
 def _stands_for(listed: Sighting, other: Sighting) -> bool:
     if listed.source == other.source:
-        return listed.kind == other.kind and gap_s(listed, other) < 0
+        return listed.kind == other.kind and gap_s(listed, other) <= 0
     return same_event(listed, other) and listed.about.priority >= other.about.priority

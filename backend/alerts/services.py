@@ -1,20 +1,123 @@
 """What people do to alerts and channels."""
 
+from datetime import time, timedelta
+from typing import Any
+
+from django.db import transaction
 from django.utils import timezone
 
-from backend.accounts.models import User
+from backend.accounts.models import Patient, User
+from backend.alerts import escalation, reach
+from backend.alerts.channels import apprise_urls, push
+from backend.alerts.channels.base import ChannelError
+from backend.alerts.kinds import Priority
 from backend.alerts.locking import patient_locked
-from backend.alerts.models import Alert, Channel, Entry
+from backend.alerts.models import Alert, Channel, Delivery, Entry, QuietHours, Snooze
+
+MAX_CHANNELS = 20
+MAX_ADDRESS = 2000
+_MAX_TESTS_IN_AN_HOUR = 100
+
+
+class RefusedError(Exception):
+    """Its text tells the user why."""
+
+
+def acknowledge(alert: Alert, user: User, seen_round: int | None = None) -> None:
+    """The first answer stands. `seen_round` keeps an answer to an old page from silencing a worse finding."""
+    with patient_locked(alert.patient_id):
+        alert.refresh_from_db()
+        if not alert.needs_answer:
+            return
+        if seen_round not in (None, alert.round):
+            raise RefusedError("This alert has changed since you opened it. Please read it and answer again.")
+        now = timezone.now()
+        alert.change(acknowledged_by=user, acknowledged_at=now, closed_at=None if alert.is_watched else now)
+        Entry.objects.create(alert=alert, what=Entry.What.ACKNOWLEDGED, user=user)
+        escalation.cancel(alert, "Someone had answered.")
+        escalation.tell_those_called(alert, Delivery.Purpose.ACKNOWLEDGED)
+        escalation.schedule(alert)
+
+
+def snooze(alert: Alert, user: User, length: timedelta) -> None:
+    """Hold the team's messages about this kind for this patient. The alerts stay open and in view."""
+    with patient_locked(alert.patient_id):
+        alert.refresh_from_db()
+        if alert.priority == Priority.HIGH:
+            raise RefusedError("A high-priority alert cannot be snoozed.")
+        fields = {"until": timezone.now() + length, "user": user}
+        Snooze.objects.update_or_create(patient=alert.patient, kind=alert.kind, defaults=fields)
+        Entry.objects.create(alert=alert, what=Entry.What.SNOOZED, user=user)
+        for held in alert.patient.alerts.filter(kind=alert.kind, closed_at=None, acknowledged_at=None):
+            escalation.cancel(held, "Snoozed. It is sent again if still unanswered when the snooze ends.")
+            # Back to the top of the list: a cancelled call must not count as one that was made.
+            held.change(step=0, round=held.round + 1, escalate_at=timezone.now())
+            escalation.schedule(held)
+
+
+def end_snoozes(patient: Patient) -> None:
+    Snooze.objects.filter(patient=patient).delete()
+
+
+def set_quiet_hours(user: User, hours: tuple[time, time, str] | None) -> None:
+    with transaction.atomic():
+        if hours is None:
+            QuietHours.objects.filter(user=user).delete()
+        else:
+            fields = dict(zip(("start", "end", "time_zone"), hours, strict=True))
+            QuietHours.objects.update_or_create(user=user, defaults=fields)
+    # Whatever the old hours were holding is judged again.
+    for pk in user.deliveries.filter(state=Delivery.State.HELD).values_list("pk", flat=True):
+        Delivery.objects.filter(pk=pk, state=Delivery.State.HELD).update(due_at=timezone.now())
 
 
 def add_apprise_channel(user: User, url: str) -> Channel:
-    return Channel.objects.create(user=user, type=Channel.Type.APPRISE, address=url, label="Apprise")
+    _check_length(url)
+    try:
+        return _add(user, Channel.Type.APPRISE, url, label=apprise_urls.label_for(url))
+    except ChannelError as error:
+        raise RefusedError(str(error)) from error
 
 
-def acknowledge(alert: Alert, user: User) -> None:
-    with patient_locked(alert.patient_id):
-        alert.refresh_from_db()
-        if alert.needs_answer:
-            now = timezone.now()
-            alert.change(acknowledged_by=user, acknowledged_at=now, closed_at=now)
-            Entry.objects.create(alert=alert, what=Entry.What.ACKNOWLEDGED, user=user)
+def add_push_channel(
+    user: User, endpoint: str, p256dh: str, auth: str, label: str, replaces: str = ""
+) -> Channel:
+    """`replaces` is the endpoint that the same browser had until now."""
+    _check_length(endpoint)
+    try:
+        push.check_subscription(endpoint, p256dh, auth)
+    except ChannelError as error:
+        raise RefusedError(str(error)) from error
+    user.channels.filter(type=Channel.Type.PUSH, address=replaces).delete()
+    return _add(user, Channel.Type.PUSH, endpoint, label=label, keys={"p256dh": p256dh, "auth": auth})
+
+
+def add_email_channel(user: User) -> Channel:
+    return _add(user, Channel.Type.EMAIL, "", label="E-mail")
+
+
+def _check_length(address: str) -> None:
+    if len(address) > MAX_ADDRESS or not address.isprintable():
+        raise RefusedError(f"An address is one line of at most {MAX_ADDRESS} characters.")
+
+
+@transaction.atomic
+def _add(user: User, type: Channel.Type, address: str, **fields: Any) -> Channel:
+    """Adding an address again revives its channel."""
+    list(User.objects.select_for_update(no_key=True).filter(pk=user.pk))  # A double tap adds one channel.
+    if user.channels.exclude(type=type, address=address).count() >= MAX_CHANNELS:
+        raise RefusedError(f"You have {MAX_CHANNELS} channels already. Remove one first.")
+    fields |= {"retired_at": None, "failing_since": None, "problem": "", "not_before": None}
+    return Channel.objects.update_or_create(user=user, type=type, address=address, defaults=fields)[0]
+
+
+@transaction.atomic
+def send_test(user: User) -> None:
+    channels = reach.usable_channels().filter(user=user)
+    if not channels:
+        raise RefusedError("There is nowhere to send it yet. Add a way to be alerted first.")
+    recent = user.deliveries.filter(alert=None, created_at__gt=timezone.now() - timedelta(hours=1))
+    if recent.count() >= _MAX_TESTS_IN_AN_HOUR:
+        raise RefusedError(f"The limit is {_MAX_TESTS_IN_AN_HOUR} test messages an hour. Try again later.")
+    for channel in channels:
+        Delivery.queue_for(channel, Delivery.Purpose.TEST)

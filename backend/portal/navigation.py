@@ -21,14 +21,15 @@ class Link(NamedTuple):
 
 
 _CARDIOLOGIST = (Role.CARDIOLOGIST,)
-_CARERS = (Role.CARDIOLOGIST, Role.CAREGIVER, Role.PATIENT)
 
 # A role's first entry is its home page.
 MAIN = (
     Entry("Triage", "portal:triage", _CARDIOLOGIST),
-    Entry("Alerts", "alerts:home", _CARERS),
+    Entry("Alerts", "alerts:home", (Role.CARDIOLOGIST, Role.CAREGIVER)),
+    Entry("My monitoring", "alerts:home", (Role.PATIENT,)),
     Entry("My care", "accounts:my_care", (Role.PATIENT,)),
     Entry("Patients", "accounts:patients", (Role.ADMINISTRATOR, Role.CARDIOLOGIST)),
+    Entry("Notifications", "alerts:channels", (Role.CARDIOLOGIST, Role.CAREGIVER)),
     Entry("People", "accounts:people", (Role.ADMINISTRATOR,)),
     Entry("Audit log", "accounts:audit", (Role.ADMINISTRATOR,)),
     Entry("Account", "accounts:account", tuple(Role)),
@@ -36,6 +37,7 @@ MAIN = (
 # These routes take `patient_id`.
 PATIENT = (
     Entry("Overview", "portal:patient", _CARDIOLOGIST),
+    Entry("Alerts", "alerts:history", _CARDIOLOGIST),
     Entry("Care team", "accounts:patient", (Role.ADMINISTRATOR, Role.CARDIOLOGIST, Role.PATIENT)),
     Entry("Access log", "accounts:patient_audit", (Role.ADMINISTRATOR, Role.CARDIOLOGIST, Role.PATIENT)),
 )

@@ -19,6 +19,18 @@ class Migration(migrations.Migration):
 
     operations = [
         migrations.CreateModel(
+            name="PushKey",
+            fields=[
+                (
+                    "id",
+                    models.BigAutoField(
+                        auto_created=True, primary_key=True, serialize=False, verbose_name="ID"
+                    ),
+                ),
+                ("private_pem", models.TextField()),
+            ],
+        ),
+        migrations.CreateModel(
             name="Alert",
             fields=[
                 (
@@ -33,10 +45,10 @@ class Migration(migrations.Migration):
                         blank=True, db_index=True, default=django.utils.timezone.now, null=True
                     ),
                 ),
-                ("queue", models.CharField(default="bulk", max_length=8)),
                 ("attempts", models.PositiveIntegerField(default=0)),
                 ("lease_token", models.UUIDField(blank=True, null=True)),
                 ("lease_until", models.DateTimeField(blank=True, null=True)),
+                ("queue", models.CharField(default="notify", max_length=8)),
                 ("uuid", models.UUIDField(default=uuid.uuid4, unique=True)),
                 ("kind", models.CharField(choices=backend.alerts.kinds.kind_choices, max_length=16)),
                 (
@@ -71,7 +83,13 @@ class Migration(migrations.Migration):
                 (
                     "round",
                     models.PositiveIntegerField(
-                        default=1, help_text="Goes up each time the alert breaks through."
+                        default=1, help_text="Goes up each time the calls begin again."
+                    ),
+                ),
+                (
+                    "raised_at",
+                    models.DateTimeField(
+                        default=django.utils.timezone.now, help_text="It opened, or last broke through."
                     ),
                 ),
                 (
@@ -177,6 +195,7 @@ class Migration(migrations.Migration):
                 ("lease_until", models.DateTimeField(blank=True, null=True)),
                 ("queue", models.CharField(default="notify", max_length=8)),
                 ("round", models.PositiveIntegerField(default=1)),
+                ("step", models.PositiveIntegerField(default=0)),
                 ("channel_label", models.CharField(max_length=100)),
                 (
                     "purpose",
@@ -283,7 +302,7 @@ class Migration(migrations.Migration):
                             ("unreachable", "No message could be sent: no working channel"),
                             ("signal_lost", "The signal was lost before an all-clear"),
                             ("cleared", "All clear"),
-                            ("ended", "Closed because monitoring ended"),
+                            ("ended", "Monitoring ended"),
                         ],
                         max_length=12,
                     ),
@@ -301,6 +320,28 @@ class Migration(migrations.Migration):
                         blank=True,
                         null=True,
                         on_delete=django.db.models.deletion.PROTECT,
+                        to=settings.AUTH_USER_MODEL,
+                    ),
+                ),
+            ],
+        ),
+        migrations.CreateModel(
+            name="QuietHours",
+            fields=[
+                (
+                    "id",
+                    models.BigAutoField(
+                        auto_created=True, primary_key=True, serialize=False, verbose_name="ID"
+                    ),
+                ),
+                ("start", models.TimeField()),
+                ("end", models.TimeField()),
+                ("time_zone", models.CharField(max_length=64)),
+                (
+                    "user",
+                    models.OneToOneField(
+                        on_delete=django.db.models.deletion.CASCADE,
+                        related_name="quiet_hours",
                         to=settings.AUTH_USER_MODEL,
                     ),
                 ),
@@ -383,6 +424,34 @@ class Migration(migrations.Migration):
                 to="alerts.sighting",
             ),
         ),
+        migrations.CreateModel(
+            name="Snooze",
+            fields=[
+                (
+                    "id",
+                    models.BigAutoField(
+                        auto_created=True, primary_key=True, serialize=False, verbose_name="ID"
+                    ),
+                ),
+                ("kind", models.CharField(choices=backend.alerts.kinds.kind_choices, max_length=16)),
+                ("until", models.DateTimeField()),
+                (
+                    "patient",
+                    models.ForeignKey(
+                        db_index=False,
+                        on_delete=django.db.models.deletion.CASCADE,
+                        related_name="snoozes",
+                        to="accounts.patient",
+                    ),
+                ),
+                (
+                    "user",
+                    models.ForeignKey(
+                        on_delete=django.db.models.deletion.PROTECT, to=settings.AUTH_USER_MODEL
+                    ),
+                ),
+            ],
+        ),
         migrations.AddIndex(
             model_name="sighting",
             index=models.Index(fields=["patient", "ended_at"], name="alerts_sigh_patient_22f0d2_idx"),
@@ -396,5 +465,9 @@ class Migration(migrations.Migration):
             index=models.Index(
                 condition=models.Q(("closed_at", None)), fields=["patient"], name="open_alerts"
             ),
+        ),
+        migrations.AddConstraint(
+            model_name="snooze",
+            constraint=models.UniqueConstraint(fields=("patient", "kind"), name="one_snooze_a_kind"),
         ),
     ]

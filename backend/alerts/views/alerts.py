@@ -1,42 +1,122 @@
-"""The open alerts, and one alert."""
+"""One alert, and one patient's alerts."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
 from uuid import UUID
 
+from django.contrib import messages
+from django.core.paginator import Paginator
 from django.http import HttpResponse
 from django.shortcuts import get_object_or_404, redirect, render
+from django.utils import timezone
+from django.views.decorators.cache import never_cache
 from django.views.decorators.http import require_POST, require_safe
 
 from backend.accounts import audit
-from backend.accounts.access import AuthenticatedRequest, patient_view, patients_of, role_required
-from backend.accounts.models import Patient, Role
-from backend.alerts import selectors, services
+from backend.accounts.access import AuthenticatedRequest, patient_for, patient_view
+from backend.accounts.models import Patient
+from backend.alerts import reach, selectors, services
+from backend.alerts.forms import SNOOZES
+from backend.alerts.models import Alert
+from backend.recordings.models import Event
 
-RESPONDERS = (Role.CAREGIVER, Role.CARDIOLOGIST)
+_LISTED = 30
+_STRIP_S = 19
+_BEFORE_ONSET_S = 4
+# People press the button after they feel something.
+_BEFORE_SYMPTOM_S = 14
+
+
+@contextmanager
+def refusal_shown(request: AuthenticatedRequest) -> Iterator[None]:
+    try:
+        yield
+    except services.RefusedError as error:
+        messages.error(request, str(error))
+
+
+def _alert_for(request: AuthenticatedRequest, alert_id: UUID) -> Alert:
+    alert = get_object_or_404(Alert.objects.select_related("acknowledged_by", "lead__event"), uuid=alert_id)
+    alert.patient = patient_for(request, alert.patient_id, *reach.RESPONDERS, saw="an alert")
+    return alert
 
 
 @require_safe
-@role_required(*RESPONDERS, Role.PATIENT)
-def home(request: AuthenticatedRequest) -> HttpResponse:
-    audit.record_view(request, None, "the open alerts")
-    return render(request, "alerts/home.html", {"alerts": selectors.open_alerts(patients_of(request.user))})
+@never_cache
+def detail(request: AuthenticatedRequest, alert_id: UUID) -> HttpResponse:
+    alert = _alert_for(request, alert_id)
+    sightings = Paginator(alert.sightings.select_related("event").order_by("-started_at"), _LISTED).page(1)
+    warnings = [sighting.event.uuid for sighting in sightings if sighting.event]
+    answers = alert.patient.events.filter(type=Event.Type.FEEL_FINE, warning_uuid__in=warnings)
+    deliveries = alert.deliveries.select_related("user").prefetch_related("log").order_by("-pk")
+    context = {
+        "alert": alert,
+        "patient": alert.patient,
+        "sightings": sightings,
+        "felt_fine": answers.order_by("captured_at").last(),
+        "ladder": reach.ladder(alert.patient),
+        "entries": alert.entries.select_related("user").order_by("-pk")[:_LISTED],
+        "deliveries": Paginator(deliveries, _LISTED).get_page(request.GET.get("page")),
+        "snooze": alert.patient.snoozes.filter(kind=alert.kind, until__gt=timezone.now()).first(),
+        "snoozes": SNOOZES,
+    }
+    return render(request, "alerts/alert.html", context | _strip(alert))
 
 
-@require_safe
-@patient_view(*RESPONDERS, saw="an alert")
-def detail(request: AuthenticatedRequest, patient: Patient, alert_id: UUID) -> HttpResponse:
-    alert = get_object_or_404(patient.alerts, uuid=alert_id)
-    context: dict[str, object] = {"patient": patient, "alert": alert}
-    if alert.lead and (place := selectors.place_of(alert.lead)):
-        recording, onset_s = place
-        start_s = max(onset_s - 4, 0)
-        context |= {"recording": recording, "start_s": start_s, "end_s": start_s + 20}
-    return render(request, "alerts/alert.html", context)
+def _strip(alert: Alert) -> dict[str, Any]:
+    lead = alert.lead
+    if lead is None or (place := selectors.place_of(lead)) is None:
+        return {}
+    recording, onset_s = place
+    start_s = max(int(onset_s) - (_BEFORE_SYMPTOM_S if lead.source == "patient" else _BEFORE_ONSET_S), 0)
+    return {
+        "recording": recording,
+        "start_s": start_s,
+        "end_s": start_s + _STRIP_S,
+        "onset_s": onset_s,
+        "mark_to_s": max(lead.end_s or 0, onset_s + 1),
+    }
 
 
 @require_POST
-@patient_view(*RESPONDERS, saw="an alert")
-def acknowledge(request: AuthenticatedRequest, patient: Patient, alert_id: UUID) -> HttpResponse:
-    alert = get_object_or_404(patient.alerts, uuid=alert_id)
-    services.acknowledge(alert, request.user)
-    audit.record_change(request, patient, "acknowledged an alert")
+def acknowledge(request: AuthenticatedRequest, alert_id: UUID) -> HttpResponse:
+    alert = _alert_for(request, alert_id)
+    seen = request.POST.get("round", "")
+    with refusal_shown(request):
+        services.acknowledge(alert, request.user, int(seen) if seen.isdecimal() and len(seen) < 10 else None)
+        audit.record_change(request, alert.patient, "acknowledged an alert")
     return redirect(alert)
+
+
+@require_POST
+def snooze(request: AuthenticatedRequest, alert_id: UUID) -> HttpResponse:
+    alert = _alert_for(request, alert_id)
+    with refusal_shown(request):
+        if (length := SNOOZES.get(request.POST.get("hours", ""))) is None:
+            raise services.RefusedError("A snooze lasts 1, 8 or 24 hours.")
+        services.snooze(alert, request.user, length)
+        audit.record_change(request, alert.patient, "snoozed a kind of alert")
+    return redirect(alert)
+
+
+@require_safe
+@patient_view(*reach.RESPONDERS, saw="past alerts")
+def history(request: AuthenticatedRequest, patient: Patient) -> HttpResponse:
+    alerts = patient.alerts.select_related("acknowledged_by").order_by("-opened_at")
+    ladder = reach.ladder(patient)
+    context = {
+        "patient": patient,
+        "page": Paginator(alerts, _LISTED).get_page(request.GET.get("page")),
+        "ladder": ladder,
+        "reachable": any(rung.is_reachable for rung in ladder),
+        "snoozes": patient.snoozes.filter(until__gt=timezone.now()).select_related("user"),
+    }
+    return render(request, "alerts/history.html", context)
+
+
+@require_POST
+@patient_view(*reach.RESPONDERS, saw="past alerts", changed="snoozes")
+def end_snoozes(request: AuthenticatedRequest, patient: Patient) -> HttpResponse:
+    services.end_snoozes(patient)
+    return redirect("alerts:history", patient.pk)

@@ -1,5 +1,6 @@
 """Real services on loopback for channels to send to."""
 
+import json
 import threading
 from dataclasses import dataclass
 from email.message import Message
@@ -33,6 +34,14 @@ class Service(ThreadingHTTPServer):
         self.may_answer.set()
         self.shutdown()
         self.server_close()
+
+    def news(self):
+        """(path, title) of each Apprise JSON message since the last call."""
+        requests, self.requests = self.requests, []
+        return [(request.path.strip("/"), json.loads(request.body)["title"]) for request in requests]
+
+    def told(self):
+        return sorted(path for path, _ in self.news())
 
     def verify_request(self, request, client_address):
         self.connections += 1

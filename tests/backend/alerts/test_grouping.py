@@ -127,3 +127,44 @@ def test_the_fast_rate_of_a_ventricular_tachycardia_is_no_second_alert(stream):
     stream.finds("vt", ago_s=20)
     stream.finds("tachycardia", ago_s=19)
     assert (Alert.objects.get().kind, calls()) == ("vt", 1)
+
+
+def test_a_fast_rate_that_turns_into_flutter_is_one_alert_and_one_outcome(stream, patient):
+    stream.warns("tachycardia", ago_s=12)
+    stream.warns("vfl", ago_s=9)
+    stream.finds("vfl", ago_s=9)
+    assert Alert.objects.get().kind == "vfl"
+    assert [outcome["kind"] for outcome in selectors.alert_outcomes(patient)] == ["vfl"]
+
+
+def test_a_mild_finding_that_outlasts_a_late_emergency_does_not_make_it_live(stream):
+    stream.finds("vt", ago_s=7200, lasting_s=10)
+    stream.goes_on(stream.finds("tachycardia", ago_s=7200, lasting_s=30))
+    assert list(Alert.objects.order_by("pk").values_list("kind", "late")) == [
+        ("vt", True),
+        ("tachycardia", False),
+    ]
+
+
+@pytest.mark.parametrize(
+    ("symptoms", "priority"),
+    [
+        (["tiredness", "chest_pain"], Priority.HIGH),
+        (["fainting"], Priority.HIGH),
+        (["palpitations", "dizziness"], Priority.MEDIUM),
+        ([], Priority.MEDIUM),
+        (["palpitations"], Priority.LOW),
+    ],
+)
+def test_a_symptom_is_as_urgent_as_its_worst_part(stream, symptoms, priority):
+    stream.event("symptom", symptoms=symptoms)
+    assert (Alert.objects.get().priority, calls()) == (priority, 1)
+
+
+def test_a_symptom_repeated_after_an_answer_is_sent_again(stream, caregiver):
+    for _ in range(2):
+        stream.event("symptom", symptoms=["dizziness"])
+    assert calls() == 1
+    services.acknowledge(Alert.objects.get(), caregiver)
+    stream.event("symptom", symptoms=["dizziness"])
+    assert (Alert.objects.get().needs_answer, calls()) == (True, 2)

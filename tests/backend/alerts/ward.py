@@ -6,7 +6,7 @@ from django.db import transaction
 from django.utils import timezone
 
 from backend.recordings import signals
-from backend.recordings.models import Episode, Event, Recording
+from backend.recordings.models import Episode, Event, Monitor, Recording
 
 FS_HZ = 250
 
@@ -76,3 +76,14 @@ class Stream:
 
     def warns(self, kind, ago_s=5, **fields):
         return self.event("warning", ago_s, kind=kind, **fields)
+
+    def is_heard(self, readable_s=60, **fields):
+        """The newest ECG has just been analysed. By default it is clean, and the heart beats normally."""
+        now = timezone.now()
+        calm = {"last_data_at": now, "analysed_until": now, "heart_rate_bpm": 72, "battery_percent": 80}
+        calm |= {"lead_off_since": None, "unreadable_since": None}
+        Monitor.objects.update_or_create(patient=self.patient, defaults=calm | fields)
+        minute = {"started_at": now, "recorded_s": 60, "readable_s": readable_s}
+        for index in (int(self.second() // 60) - 1, int(self.second() // 60)):
+            self.recording.minutes.filter(index=index).delete()
+            self.recording.minutes.create(index=index, quality=bytes(60), **minute)

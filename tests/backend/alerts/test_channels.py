@@ -1,0 +1,241 @@
+import base64
+import email
+import email.policy
+import json
+import os
+import re
+import time
+from email.utils import formatdate
+
+import pytest
+from aiosmtpd.controller import Controller
+from cryptography.hazmat.primitives import hashes
+from cryptography.hazmat.primitives.asymmetric import ec, utils
+from cryptography.hazmat.primitives.ciphers.aead import AESGCM
+from cryptography.hazmat.primitives.kdf.hkdf import HKDF
+from cryptography.hazmat.primitives.serialization import Encoding, PublicFormat
+from django.core.exceptions import ImproperlyConfigured
+from hypothesis import given
+from hypothesis import strategies as st
+
+from backend.alerts import config, services
+from backend.alerts.channels import guard, push
+from backend.alerts.messages import short_name
+from backend.alerts.models import Alert, Attempt, Delivery
+from tests.backend.helpers import run_due_work
+from tests.system.processes import free_port
+
+HOSTILE_NAME = "Zoë<b>\r\nBcc: x@example.org @everyone [a](http://example.org) Ölund"
+
+
+def b64(data):
+    return base64.urlsafe_b64encode(data).rstrip(b"=").decode()
+
+
+def unb64(text):
+    return base64.urlsafe_b64decode(text + "==")
+
+
+class Browser:
+    """The receiving end of RFC 8291, written without the library that the sender uses."""
+
+    def __init__(self):
+        self.key, self.auth = ec.generate_private_key(ec.SECP256R1()), os.urandom(16)
+        self.point = self.key.public_key().public_bytes(Encoding.X962, PublicFormat.UncompressedPoint)
+
+    def subscribe(self, user, endpoint, **options):
+        return services.add_push_channel(
+            user, endpoint, b64(self.point), b64(self.auth), "Browser", **options
+        )
+
+    def decrypt(self, body):
+        salt, sender, sealed = body[:16], body[21:86], body[86:]
+        shared = self.key.exchange(
+            ec.ECDH(), ec.EllipticCurvePublicKey.from_encoded_point(ec.SECP256R1(), sender)
+        )
+        secret = HKDF(hashes.SHA256(), 32, self.auth, b"WebPush: info\0" + self.point + sender).derive(shared)
+        key = HKDF(hashes.SHA256(), 16, salt, b"Content-Encoding: aes128gcm\0").derive(secret)
+        nonce = HKDF(hashes.SHA256(), 12, salt, b"Content-Encoding: nonce\0").derive(secret)
+        return json.loads(AESGCM(key).decrypt(nonce, sealed, None).rstrip(b"\0").removesuffix(b"\2"))
+
+
+def verified_claims(authorization):
+    token, key = re.fullmatch(r"vapid t=(\S+), ?k=(\S+)", authorization).groups()
+    assert key == push.public_key()
+    signed, _, signature = token.rpartition(".")
+    r, s = (int.from_bytes(half) for half in (unb64(signature)[:32], unb64(signature)[32:]))
+    public = ec.EllipticCurvePublicKey.from_encoded_point(ec.SECP256R1(), unb64(key))
+    public.verify(utils.encode_dss_signature(r, s), signed.encode(), ec.ECDSA(hashes.SHA256()))
+    return json.loads(unb64(signed.split(".")[1]))
+
+
+def test_a_push_service_can_check_the_headers_and_the_browser_can_decrypt(
+    stream, caregiver, service, settings
+):
+    browser = Browser()
+    browser.subscribe(caregiver, f"http://{service.address}/push/1")
+    stream.finds("vf")
+    run_due_work()
+    [request] = service.requests
+    headers, alert = request.headers, Alert.objects.get()
+    assert (headers["Content-Encoding"], headers["Urgency"], headers["TTL"]) == ("aes128gcm", "high", "86400")
+    assert re.fullmatch(r"[\w-]{1,32}", headers["Topic"])
+    claims = verified_claims(headers["Authorization"])
+    assert (claims["aud"], claims["sub"][:7]) == (f"http://{service.address}", "mailto:")
+    assert 0 < claims["exp"] - time.time() <= 24 * 3600
+    message = browser.decrypt(request.body)
+    assert (message["link"], message["urgent"]) == (settings.PUBLIC_URL + alert.get_absolute_url(), True)
+    assert not re.search("fibrillation|vf|rhythm", message["title"] + message["body"], re.IGNORECASE)
+    assert alert.notified_at
+
+
+@pytest.mark.parametrize("status", [404, 410])
+def test_a_dead_subscription_is_retired_and_shown(stream, caregiver, service, client, status):
+    channel = Browser().subscribe(caregiver, f"http://{service.address}/push/1")
+    service.answers = [(status, {})]
+    stream.finds("vf")
+    run_due_work()
+    channel.refresh_from_db()
+    assert (bool(channel.retired_at), Delivery.objects.get().state) == (True, "failed")
+    client.force_login(caregiver)
+    assert "No longer works" in client.get("/notifications/").text
+    assert "An alert would reach nobody" in client.get("/alerts/").text
+
+
+def test_subscribing_again_replaces_the_browser_s_old_subscription(caregiver, service):
+    old = Browser().subscribe(caregiver, f"http://{service.address}/old")
+    new = Browser().subscribe(caregiver, f"http://{service.address}/new", replaces=old.address)
+    assert list(caregiver.channels.filter(type="push")) == [new]
+
+
+@pytest.fixture
+def mail_server(settings, monkeypatch):
+    class Inbox:
+        envelopes, answers = [], []
+
+        async def handle_DATA(self, server, session, envelope):  # noqa: N802
+            self.envelopes.append(envelope)
+            return self.answers.pop(0) if self.answers else "250 OK"
+
+    server = Controller(Inbox(), hostname="127.0.0.1", port=free_port(), ready_timeout=60)
+    server.start()
+    monkeypatch.setenv("HOLTERLINE_SMTP_URL", f"smtp://127.0.0.1:{server.port}")
+    settings.EMAIL_BACKEND = "django.core.mail.backends.smtp.EmailBackend"
+    for name, value in config.email_settings("https://clinic.example").items():
+        setattr(settings, name, value)
+    yield server.handler
+    server.stop()
+
+
+def test_a_mail_server_receives_the_alert_and_a_name_stays_text(stream, patient, caregiver, mail_server):
+    patient.name = HOSTILE_NAME
+    patient.save()
+    stream.finds("vf")
+    run_due_work()
+    [envelope] = mail_server.envelopes
+    message = email.message_from_bytes(envelope.content, policy=email.policy.default)
+    assert (envelope.rcpt_tos, message["Bcc"]) == ([caregiver.email], None)
+    assert (message["Subject"], message.get_content_type()) == ("URGENT: check on Zoëb Ö now", "text/plain")
+    assert Alert.objects.get().get_absolute_url() in message.get_content()
+
+
+@pytest.mark.parametrize(("answer", "state"), [("451 Later", "sent"), ("554 Never", "failed")])
+def test_a_mail_server_s_passing_refusal_is_retried(stream, caregiver, mail_server, wait, answer, state):
+    mail_server.answers.append(answer)
+    stream.finds("vf")
+    wait()
+    wait(seconds=2)
+    assert Delivery.objects.get().state == state
+
+
+@pytest.mark.parametrize("url", ["mail.example.org", "smtp://user:secret@", "smtp://user:secret@host:port"])
+def test_a_malformed_mail_setting_is_named_and_not_quoted(monkeypatch, url):
+    monkeypatch.setenv("HOLTERLINE_SMTP_URL", url)
+    with pytest.raises(ImproperlyConfigured, match="HOLTERLINE_SMTP_URL") as raised:
+        config.email_settings("https://clinic.example")
+    assert "secret" not in str(raised.value)
+
+
+@given(st.text())
+def test_no_name_can_carry_markup_a_link_or_a_new_line(name):
+    assert not re.search(r"[\x00-\x1f<>@:/.*_`\[\]&\u2028\u202e]", short_name(name + HOSTILE_NAME[::-1]))
+    assert 0 < len(short_name(name)) <= 30
+
+
+def test_ntfy_gets_its_highest_priority_and_a_link_to_tap(stream, caregiver, service):
+    services.add_apprise_channel(caregiver, f"ntfy://{service.address}/topic?mode=private")
+    stream.finds("vf")
+    run_due_work()
+    headers = service.requests[0].headers
+    assert headers["X-Priority"] == "max"
+    assert headers["X-Click"].endswith(Alert.objects.get().get_absolute_url())
+
+
+def test_each_attempt_is_recorded_and_the_waits_between_them_grow(stream, channel, service, wait):
+    service.answers = [(500, {})] * 3
+    stream.event("symptom", symptoms=["dizziness"])
+    waits = []
+    for _ in range(3):
+        Delivery.run(Delivery.objects.get().pk)
+        waits.append((Delivery.objects.get().due_at - Attempt.objects.last().ended_at).total_seconds())
+        Delivery.objects.update(due_at=Attempt.objects.last().ended_at)
+    wait()
+    assert waits == [1, 2, 4]
+    assert ["HTTP 500" in attempt.problem for attempt in Attempt.objects.order_by("pk")] == [True] * 3 + [
+        False
+    ]
+    channel.refresh_from_db()
+    assert (Delivery.objects.get().state, channel.failing_since) == ("sent", None)
+
+
+def test_retry_after_holds_this_message_and_the_channel_s_others(stream, channel, service, wait):
+    service.answers = [(429, {"Retry-After": "300"})]
+    stream.event("symptom", symptoms=["dizziness"])
+    wait()
+    stream.finds("af")
+    wait(seconds=200)
+    assert len(service.requests) == 1
+    wait(seconds=101)
+    assert list(Delivery.objects.values_list("state", flat=True)) == ["sent", "sent"]
+
+
+def test_retry_after_may_be_a_date_or_nonsense():
+    assert guard.retry_after_s(formatdate(time.time() + 1000, usegmt=True)) == pytest.approx(1000, abs=100)
+    assert [guard.retry_after_s(text) for text in ("", "soon", "-5", "nan", "9" * 99)] == [0, 0, 0, 0, 3600]
+
+
+def test_a_refused_message_is_given_up_but_the_channel_is_tried_again(stream, channel, service, wait):
+    service.answers = [(401, {})]
+    stream.event("symptom", symptoms=["dizziness"])
+    wait()
+    wait(minutes=10)
+    assert list(Delivery.objects.order_by("pk").values_list("state", flat=True)) == ["failed", "sent"]
+
+
+def test_a_call_that_is_given_up_is_followed_by_a_reminder(stream, channel, service, wait):
+    service.answers = [(503, {})] * 2
+    stream.event("symptom", symptoms=["dizziness"])
+    wait()
+    wait(hours=7)
+    wait(hours=1)
+    assert list(Delivery.objects.order_by("pk").values_list("state", flat=True))[:2] == ["failed", "sent"]
+
+
+def test_a_test_alert_takes_the_real_path(caregiver, channel, service, client):
+    client.force_login(caregiver)
+    client.post("/notifications/test/")
+    run_due_work()
+    assert service.news() == [("caregiver", "Test alert from Holterline")]
+    assert Attempt.objects.get().ended_at
+    assert "Test sent" in client.get("/notifications/").text
+
+
+def test_channels_and_tests_have_limits(caregiver, service):
+    for number in range(services.MAX_CHANNELS - 1):
+        services.add_apprise_channel(caregiver, f"json://{service.address}/{number}")
+    with pytest.raises(services.RefusedError, match="Remove one"):
+        services.add_apprise_channel(caregiver, f"json://{service.address}/more")
+    for _ in range(6):
+        services.send_test(caregiver)
+    with pytest.raises(services.RefusedError, match="an hour"):
+        services.send_test(caregiver)
