@@ -14,7 +14,7 @@ from analysis.formats.ecg import BLOCK_SAMPLES, Ecg, Options, Samples, unused_op
 from analysis.formats.errors import FormatError, OptionNeededError, quoted
 from analysis.formats.limits import MAX_FS_HZ, MIN_FS_HZ, check_extent
 from analysis.formats.spool import Spool
-from analysis.formats.text_cells import Clocks, Numbers, bare, is_value
+from analysis.formats.text_cells import Clocks, Numbers, bare, is_missing, is_value
 from analysis.formats.text_lines import read_batches
 from analysis.formats.text_meaning import Meaning, apple_watch_statement, interpret
 from analysis.formats.text_scale import Amplitude, choose_scale_mv
@@ -81,6 +81,7 @@ class _Rows:
         self._times = Clocks() if meaning.time and meaning.time.is_clock else Numbers()
         self._strays: list[tuple[int, str]] = []  # Lines that make no sense; a footer, unless rows follow.
         self._worded_count = 0
+        self._begins_with_value = sum(map(is_value, table.columns[0])) > 0.9 * len(table.columns[0])
         line_count = 0
         for lines in read_batches(path):
             skipped = max(0, table.first_line - line_count)
@@ -114,7 +115,10 @@ class _Rows:
         stamps, time = values, self._meaning.time
         if time:
             stamps, bad_times = self._times.read(_column(rows, time.place))
-            bad = sorted({*bad, *bad_times})
+            bad += bad_times
+        if self._begins_with_value:  # A spreadsheet's row of totals has numbers in all columns but its first.
+            bad += [place for place, row in enumerate(rows) if row[0][:1].isalpha() and _is_word(row[0])]
+        bad = sorted(set(bad))
         good = np.ones(len(rows), bool)
         good[bad] = False
         last_good = int(np.flatnonzero(good).max(initial=-1))
@@ -136,6 +140,10 @@ class _Rows:
     def _refuse_strays(self) -> None:
         for number, line in self._strays:
             raise FormatError(f"line {number}, {quoted(line)}, has text where a number should be; correct it")
+
+
+def _is_word(cell: str) -> bool:
+    return not (is_missing(bare(cell)) or is_value(cell))
 
 
 def _column(rows: list[list[str]], place: int) -> list[str]:

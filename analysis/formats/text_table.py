@@ -4,10 +4,12 @@ import csv
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import chain
 from statistics import fmean
 
 from analysis.formats.errors import FormatError
-from analysis.formats.text_cells import bare, is_missing, is_number, is_value
+from analysis.formats.leads import is_ecg
+from analysis.formats.text_cells import bare, is_clock, is_missing, is_number, is_value
 from analysis.formats.units import millivolts_per
 
 HEAD_LINES = 1000
@@ -54,7 +56,10 @@ def find_table(lines: Sequence[str], *, one_column: bool = False) -> Table:
     if not numbers:
         raise FormatError("the file holds no samples")
     filled = [lines[number] for number in numbers]
-    separator = _ONE_COLUMN if one_column else _separator(filled[len(filled) // 2 :][-200:])
+    late = filled[len(filled) // 2 :][-200:]
+    separator = _ONE_COLUMN if one_column else _separator(late)
+    if separator == "," and _commas_are_decimal(late, filled):
+        separator = _ONE_COLUMN
     rows = [[bare(cell) for cell in row] for row in split(filled, separator)]
     first = _first_row(rows)
     names = _names(lines[: numbers[first]], separator, rows[first:])
@@ -70,29 +75,24 @@ def find_table(lines: Sequence[str], *, one_column: bool = False) -> Table:
 
 
 def _separator(lines: Sequence[str]) -> str:
-    def sense(separator: str) -> float:
-        rows = [[bare(cell) for cell in row] for row in split(lines, separator)]
-        if sum(len(row) > 1 for row in rows) <= len(rows) / 2:
-            return 0
-        values = sum(
-            is_number(cell) or (is_value(cell) and cell.count(",") < 2) for row in rows for cell in row
-        )
-        return values + fmean(map(len, rows)) / 1e6 if values else 0
+    def divides(separator: str) -> bool:
+        rows = split(lines, separator)
+        several = sum(len(row) > 1 for row in rows) > len(rows) / 2
+        return several and any(is_value(bare(cell)) for row in rows for cell in row)
 
     # A tab, a semicolon or a bar is never part of a number, so the first that divides the rows is the one.
     for separator in "\t;|":
-        if sense(separator):
+        if divides(separator):
             return separator
-    if sense(_SPACES) and not any(re.search(r",\s|,\S*,|\..*,\S*\.|,-|\s,", line) for line in lines[-20:]):
-        cells = [bare(cell) for row in split(lines, _SPACES) for cell in row]
-        if not sense(",") or fmean(map(is_number, cells)) > 0.9:
-            return _SPACES
-    if not sense(","):
-        return _SPACES if sense(_SPACES) else _ONE_COLUMN
-    return _ONE_COLUMN if _commas_are_decimal(lines) else ","
+    # Spaces come before commas only where they leave nothing but numbers, whose commas are then decimal.
+    all_numbers = fmean(is_number(bare(cell)) for line in lines for cell in line.split()) > 0.9
+    spaced_commas = any(", " in line for line in lines)
+    if divides(_SPACES) and (not divides(",") or (all_numbers and not spaced_commas)):
+        return _SPACES
+    return "," if divides(",") else _ONE_COLUMN
 
 
-def _commas_are_decimal(lines: Sequence[str]) -> bool:
+def _commas_are_decimal(lines: Sequence[str], all_lines: Sequence[str]) -> bool:
     """-0,125 and 3,052 are one number each: no one writes minus zero, or pads only a second column."""
     lines = [line.strip(" ,") for line in lines if re.search(r"\d", line)]
     pairs = [
@@ -106,7 +106,11 @@ def _commas_are_decimal(lines: Sequence[str]) -> bool:
         raise FormatError(
             "commas are both the separator and the decimal mark; save it with semicolons between"
         )
-    return bool(telling)
+    # Without that sign, one name above them decides, unless what precedes the comma counts or keeps time.
+    worded = [line for line in all_lines if re.match(r"\W*[^\W\d]", line) and not is_missing(line)]
+    firsts = [int(line.partition(",")[0]) for line in pairs]
+    one_name = bool(worded) and "," not in worded[-1] and all(line.count(",") == 1 for line in pairs)
+    return bool(telling) or (one_name and firsts != sorted(firsts))
 
 
 def _first_row(rows: list[list[str]]) -> int:
@@ -120,22 +124,34 @@ def _first_row(rows: list[list[str]]) -> int:
 
     def fits(row: list[str]) -> bool:
         cells = [row[place] if place < len(row) else "" for place in numeric or [0]]
-        some = any(cell and not cell.startswith("--") for cell in cells) or row == [""]
-        return some and all(is_value(cell) or is_missing(cell) for cell in cells)
+        some = any(cell.strip("-") for cell in cells) or row == [""]
+        pandas_header = row == ["", *map(str, range(len(row) - 1))] and len(row) > 1
+        readable = is_value if len(cells) > 1 or any(map(is_clock, late[0])) else is_number
+        return some and not pandas_header and all(readable(cell) or is_missing(cell) for cell in cells)
 
     fitting = [fits(row) for row in rows]
     for first, row in enumerate(rows):
         following = fitting[first : first + 5]
         wide_enough = len(row) > min(1, max(numeric, default=0))
-        if fitting[first] and wide_enough and sum(following) >= max(len(following) - 1, 1):
+        strays_allowed = any(map(is_value, row)) and not all(
+            map(_is_name, chain(*rows[first + 1 : first + 2]))
+        )
+        if fitting[first] and wide_enough and sum(following) >= len(following) - strays_allowed:
             # A damaged first row is still a row, and must be reported rather than taken for the header.
-            damaged = first > 1 and len(numeric) > 1 and _is_damaged_row(rows[first - 1], rows[first - 2])
-            return first - damaged
+            return first - (first > 1 and _is_damaged_row(rows[first - 1], rows[first - 2], len(numeric)))
     raise FormatError("the file holds no samples: no rows of numbers were found near its start")
 
 
-def _is_damaged_row(row: list[str], above: list[str]) -> bool:
-    return len(row) == len(above) and any(map(is_number, row)) and not any(map(is_value, above))
+def _is_name(cell: str) -> bool:
+    return not is_value(cell) and not is_missing(cell)
+
+
+def _is_damaged_row(row: list[str], above: list[str], number_count: int) -> bool:
+    if any(map(is_value, above)):
+        return False
+    if number_count > 1:
+        return number_count <= len(row) <= len(above) and any(map(is_number, row))
+    return is_ecg(above[0]) and bool(re.search(r"\d[.,]\d+$", row[0])) and not re.search("[:=]", row[0])
 
 
 def _names(above: Sequence[str], separator: str, rows: list[list[str]]) -> list[str]:
@@ -143,7 +159,7 @@ def _names(above: Sequence[str], separator: str, rows: list[list[str]]) -> list[
     width = filled[len(filled) // 2]
     names: list[str] = []
     units: list[str] = []
-    for line in [line for line in reversed(above) if not is_blank(line) and line.strip("-=+|#` \t")][:8]:
+    for line in [line for line in reversed(above) if line.strip('"-=+|#`,; \t')][:8]:
         cells = _header_cells(_COMMENT.sub("", line, count=1) if is_comment(line) else line, separator, width)
         if (
             len(cells) < width
@@ -156,7 +172,7 @@ def _names(above: Sequence[str], separator: str, rows: list[list[str]]) -> list[
         if not units and all(map(_is_unit, cells)):
             units = cells
             continue
-        if width > 1 or _may_name_one_column(line, cells[0]):
+        if width > 1 or (not any(cells[1:]) and _may_name_one_column(cells[0])):
             names = cells
             break
     if not names:
@@ -181,7 +197,7 @@ def _is_unit(cell: str) -> bool:
     return cell in ("", "-") or bool(millivolts_per(cell) or _TIME_UNIT.fullmatch(cell))
 
 
-def _may_name_one_column(line: str, cell: str) -> bool:
+def _may_name_one_column(cell: str) -> bool:
     """Above a single column, a title looks much like a header; and a title may hold a person's name."""
     words = re.sub(r"[(\[].*", "", cell).split()
     named = re.match(r"e[ck]g|lead", cell, re.IGNORECASE)

@@ -191,10 +191,13 @@ def test_the_page_costs_the_same_queries_however_many_imports(
 def test_in_a_browser_from_upload_to_download(page, patient, cardiologist):
     log_in(page, cardiologist)
     page.goto(reverse("files:files", args=[patient.pk]))
-    page.get_by_role("button", name="Import").click()
-    page.get_by_text("Choose a file.").wait_for()
     files = [{"name": name, "mimeType": "", "buffer": data} for name, data in WFDB.items()]
     page.get_by_label("ECG files").set_input_files(files)
+    page.get_by_text("Lead, rate, unit and start time").click()
+    page.get_by_label("Start of the recording").fill("2080-01-01T00:00")
+    page.get_by_role("button", name="Import").click()
+    page.get_by_text("This time is in the future.").wait_for()
+    page.get_by_label("Start of the recording").clear()
     page.get_by_role("button", name="Import").click()
     page.get_by_role("progressbar", name="Waiting rec.hea").wait_for()
     run_due_work()
