@@ -42,6 +42,7 @@ INSTALLED_APPS = [
     "backend.recordings",
     "backend.alerts",
     "backend.files",
+    "backend.reports",
     "backend.portal",
     "backend.operations",
 ]

@@ -6,5 +6,6 @@ urlpatterns: list[URLPattern | URLResolver] = [
     path("", include("backend.accounts.urls")),
     path("", include("backend.alerts.urls")),
     path("", include("backend.files.urls")),
+    path("", include("backend.reports.urls")),
     path("", include("backend.portal.urls")),
 ]

@@ -80,10 +80,9 @@ def font_for(cluster: str) -> Path | None:
 def subset(path: Path, characters: Iterable[str], weight: int) -> bytes:
     """A small static font that can shape these characters. It takes milliseconds, even from the CJK file."""
     face, wanted = _face(path), hb.SubsetInput()
-    wanted.unicode_set.update(
-        map(ord, "".join(unicodedata.normalize("NFKD", each) + each for each in characters))
-    )
-    # Shaping may swap a letter for others, as with Thai and Khmer vowels, so a font for one script stays whole.
+    text = "".join(characters)
+    wanted.unicode_set.update(map(ord, text + unicodedata.normalize("NFKD", text)))
+    # Shaping may swap a letter for others (Thai and Khmer vowels), so a font for one script stays whole.
     if len(_coverage(path)) < _ONE_SCRIPT_CHARACTERS:
         wanted.unicode_set.update(_coverage(path))
     wanted.flags = hb.SubsetFlags.DOWNGRADE_CFF2 | hb.SubsetFlags.NOTDEF_OUTLINE | hb.SubsetFlags.NO_HINTING

@@ -134,17 +134,20 @@ class HolterReport:
         headlines = self.headlines()
         document.tiles(headlines[:4])
         document.tiles(headlines[4:])
+        for caution in self.cautions():
+            document.paragraph(caution, size=8.5, colour=ALARM)
+
+    def cautions(self) -> list[str]:
         cautions = list(self.particulars.cautions)
-        if not total.analysable_s:
+        if not self.figures.total.analysable_s:
             cautions.insert(
                 0, "There is no analysable ECG in this period. Nothing can be said of the rhythm."
             )
-        if not all(stream.carries_st for stream in study.streams):
+        if not all(stream.carries_st for stream in self.study.streams):
             cautions.append(
                 "A source of this ECG filters the ST segment, so ST changes were not judged in it."
             )
-        for caution in cautions:
-            document.paragraph(caution, size=8.5, colour=ALARM)
+        return cautions
 
     def _episodes(self, document: Document) -> None:
         document.heading("Episodes")
@@ -235,7 +238,8 @@ class HolterReport:
         limits, clock = self.study.thresholds, self.study.clock
         document.heading("Method")
         document.note(
-            f"{self.particulars.provenance} {clock.description} Made on {made_at.day} {made_at:%b %Y, %H:%M %Z}."
+            f"{self.particulars.provenance} {clock.description} "
+            f"Made on {made_at.day} {made_at:%b %Y, %H:%M %Z}.".strip()
         )
         document.note(
             "Analysable time leaves out gaps, lead-off and noise. AF burden is a share of it. "

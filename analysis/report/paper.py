@@ -60,3 +60,9 @@ def merged(spans: Iterable[tuple[float, float]], least: float = 0) -> list[tuple
         else:
             union.append((start, end))
     return union
+
+
+def svg_path(x_mm: Floats, y_mm: Floats) -> str:
+    """The pen lifts at each gap."""
+    points = [f"{x:.2f} {y:.2f}" for x, y in zip(x_mm.tolist(), y_mm.tolist(), strict=True)]
+    return "".join("M" + " ".join(points[start:end]) for start, end in runs(np.isfinite(y_mm)))

@@ -7,9 +7,10 @@ from typing import Any
 import numpy as np
 from django import template
 
+from analysis.findings import Beats
 from analysis.report import paper
 from backend.recordings import selectors
-from backend.recordings.models import Recording
+from backend.recordings.models import Episode, Recording
 
 register = template.Library()
 _MAX_S = 60
@@ -23,18 +24,13 @@ class _Second:
     missing: str
     mark: tuple[str, str] | None
     """The left edge and width of the marked part, in mm."""
+    labels: list[tuple[str, str]]
 
 
-def _grid(step_mm: int) -> str:
-    upright = (f"M{x} 0v{_HEIGHT_MM}" for x in range(0, paper.MM_PER_S + 1, step_mm))
-    level = (f"M0 {y}h{paper.MM_PER_S}" for y in range(0, _HEIGHT_MM + 1, step_mm))
+def _grid(step_mm: int, width_mm: int = paper.MM_PER_S) -> str:
+    upright = (f"M{x} 0v{_HEIGHT_MM}" for x in range(0, width_mm + 1, step_mm))
+    level = (f"M0 {y}h{width_mm}" for y in range(0, _HEIGHT_MM + 1, step_mm))
     return "".join([*upright, *level])
-
-
-def _path(x_mm: paper.Floats, y_mm: paper.Floats) -> str:
-    """The pen lifts at each gap."""
-    points = [f"{x:.2f} {y:.2f}" for x, y in zip(x_mm.tolist(), y_mm.tolist(), strict=True)]
-    return "".join("M" + " ".join(points[start:end]) for start, end in paper.runs(np.isfinite(y_mm)))
 
 
 def _mark(second: int, from_s: float | None, to_s: float | None) -> tuple[str, str] | None:
@@ -53,6 +49,7 @@ def ecg_strip(
     end_s: float,
     mark_from_s: float | None = None,
     mark_to_s: float | None = None,
+    beats: Beats | None = None,
 ) -> dict[str, Any]:
     """The first lead, for up to a minute. The caller checks that the user may see the patient."""
     fs_hz, first = recording.fs_hz, max(0, math.floor(start_s))
@@ -65,6 +62,7 @@ def ecg_strip(
     signal_mv = paper.straightened(np.where(signal.lead_off, np.nan, signal.mv[:, 0]), fs_hz)
     mm_per_mv, zero_mm = paper.fit(signal_mv[(times_s >= first) & (times_s < last)], _HEIGHT_MM)
     began_at = selectors.time_at(recording, first)
+    labelled = [] if beats is None else beats[["time_s", "label"]].tolist()
     seconds = []
     for second in range(first, last):
         # A sample beyond each edge joins the line to its neighbours.
@@ -72,9 +70,12 @@ def ecg_strip(
         missing = ""
         if np.isfinite(signal_mv[part]).sum() < fs_hz / 2 and second + 1 <= recording.duration_s:
             missing = "Lead off" if signal.lead_off[part].any() else "No data"
-        path = _path((times_s[part] - second) * paper.MM_PER_S, zero_mm - mm_per_mv * signal_mv[part])
+        path = paper.svg_path((times_s[part] - second) * paper.MM_PER_S, zero_mm - mm_per_mv * signal_mv[part])
         clock = f"+{second - first} s" if (second - first) % 5 == 0 else ""
-        seconds.append(_Second(path, clock, missing, _mark(second, mark_from_s, mark_to_s)))
+        labels = [
+            (f"{(time_s - second) * paper.MM_PER_S:.1f}", label) for time_s, label in labelled if abs(time_s - second - 0.5) < 0.6
+        ]
+        seconds.append(_Second(path, clock, missing, _mark(second, mark_from_s, mark_to_s), labels))
     return {
         "recording": recording,
         "began_at": began_at,
@@ -86,3 +87,23 @@ def ecg_strip(
         "fine_grid": _grid(1),
         "bold_grid": _grid(5),
     }
+
+
+@register.inclusion_tag("portal/strip.html")
+def episode_strip(episode: Episode) -> dict[str, Any]:
+    """An episode's onset, with the beats' labels."""
+    start_s = max(0, math.floor(episode.start_s) - 3)
+    end_s = start_s + (13 if episode.duration_s < 9 else 27)
+    beats = selectors.read_beats(episode.recording, start_s, end_s)
+    return ecg_strip(episode.recording, start_s, end_s, episode.start_s, episode.end_s, beats)
+
+
+@register.inclusion_tag("portal/strip.html")
+def beat_strip(recording: Recording, time_s: float, beats: Beats) -> dict[str, Any]:
+    start_s = max(0, math.floor(time_s) - 3)
+    return ecg_strip(recording, start_s, start_s + 7, time_s - 0.12, time_s + 0.12, beats)
+
+
+@register.inclusion_tag("portal/family_beats.html")
+def family_beats(traces: list[str]) -> dict[str, Any]:
+    return {"traces": traces, "fine_grid": _grid(1, 40), "bold_grid": _grid(5, 40)}

@@ -1,0 +1,111 @@
+// Starts the viewer, and joins the keyboard, the pointer and the controls to it.
+
+import { isShortcut } from "./request.js";
+import { Viewer } from "./viewer.js";
+
+const root = document.getElementById("viewer");
+const viewer = new Viewer(root);
+const { paper, part, settings } = viewer;
+const DRAG_PX = 5;
+const NUDGE_S = 0.01;
+// Inversion and the lead are not kept: on another patient's ECG they would mislead.
+const KEPT = ["speed", "gain"];
+
+function rescale() {
+  const { hereS, cursorS, startS } = viewer;
+  viewer.layout();
+  for (const name of KEPT) sessionStorage.setItem(`viewer.${name}`, settings[name].value);
+  if (hereS === cursorS && hereS >= startS + paper.lengthS) viewer.showAround(hereS);
+  else viewer.show(startS);
+}
+
+function stepChoice(select, step) {
+  select.selectedIndex = Math.max(0, Math.min(select.length - 1, select.selectedIndex + step));
+  rescale();
+}
+
+async function pressInPanel(key) {
+  const { cursorS } = viewer;
+  await viewer.selected;
+  if (viewer.cursorS === cursorS && viewer.hereS === cursorS) part("selection").querySelector(`[data-key="${key}"]`)?.click();
+}
+
+const KEYS = {
+  ArrowLeft: (shift) => (shift ? viewer.select(viewer.hereS - NUDGE_S) : viewer.stepBeat(-1)),
+  ArrowRight: (shift) => (shift ? viewer.select(viewer.hereS + NUDGE_S) : viewer.stepBeat(1)),
+  ArrowUp: () => viewer.move(-paper.rowS),
+  ArrowDown: () => viewer.move(paper.rowS),
+  PageUp: () => viewer.move(-paper.lengthS),
+  PageDown: () => viewer.move(paper.lengthS),
+  Home: () => viewer.move(-Infinity),
+  End: () => viewer.move(Infinity),
+  Escape: () => viewer.setCalipers({}),
+  "[": () => viewer.caliperAtCursor("from"),
+  "]": () => viewer.caliperAtCursor("to"),
+  "+": () => stepChoice(settings.gain, 1),
+  "-": () => stepChoice(settings.gain, -1),
+  ">": () => stepChoice(settings.speed, 1),
+  "<": () => stepChoice(settings.speed, -1),
+  "?": () => { part("keys").open = !part("keys").open; },
+  I: () => settings.invert.click(),
+  L: () => viewer.follow(!viewer.following),
+  G: () => part("at").focus(),
+  E: (shift) => part(shift ? "previous-episode" : "next-episode").click(),
+  ...Object.fromEntries([..."NSVFQXCR"].map((key) => [key, () => pressInPanel(key)])),
+};
+
+root.addEventListener("keydown", (event) => {
+  const action = KEYS[event.key.length === 1 ? event.key.toUpperCase() : event.key];
+  if (action && isShortcut(event)) {
+    event.preventDefault();
+    action(event.shiftKey);
+  }
+});
+
+// A click selects; a drag measures.
+let press = null;
+paper.canvas.addEventListener("pointerdown", (event) => {
+  if (event.button !== 0) return;
+  press = { x: event.clientX, y: event.clientY, from: paper.placeOf(event), dragged: false };
+  paper.canvas.setPointerCapture(event.pointerId);
+});
+paper.canvas.addEventListener("pointermove", (event) => {
+  if (!press) return;
+  press.dragged ||= Math.hypot(event.clientX - press.x, event.clientY - press.y) > DRAG_PX;
+  if (press.dragged) {
+    viewer.follow(false);
+    viewer.setCalipers({ from: press.from, to: paper.placeOf(event) });
+  }
+});
+paper.canvas.addEventListener("pointerup", () => {
+  if (press && !press.dragged) viewer.selectNear(press.from.timeS);
+  press = null;
+});
+paper.canvas.addEventListener("pointercancel", () => {
+  if (press?.dragged) viewer.setCalipers({});
+  press = null;
+});
+
+part("settings").addEventListener("change", rescale);
+part("earlier").addEventListener("click", KEYS.PageUp);
+part("later").addEventListener("click", KEYS.PageDown);
+part("clear-calipers").addEventListener("click", KEYS.Escape);
+part("follow")?.addEventListener("click", KEYS.L);
+part("position").addEventListener("input", (event) => viewer.move(event.target.valueAsNumber - viewer.startS));
+part("panel").addEventListener("submit", (event) => {
+  event.preventDefault();
+  viewer.correct(event.target, event.submitter);
+});
+let widthPx = innerWidth;
+addEventListener("resize", () => {
+  // A phone's address bar changes the height at every scroll.
+  if (innerWidth !== widthPx) rescale();
+  widthPx = innerWidth;
+});
+
+for (const name of KEPT) settings[name].value = sessionStorage.getItem(`viewer.${name}`) ?? settings[name].value;
+viewer.layout();
+viewer.showAround(Number(root.dataset.openingS));
+if (root.dataset.cursorS) viewer.select(Number(root.dataset.cursorS));
+if (new URLSearchParams(location.search).has("live")) viewer.follow(true);
+paper.canvas.focus({ preventScroll: true });

@@ -1,0 +1,158 @@
+"""A patient's roll-ups over hours and days."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import date, datetime, timedelta
+from typing import Any
+
+import numpy as np
+from django.db import transaction
+from django.utils import timezone
+from numpy.typing import NDArray
+
+from analysis.findings import Kind
+from analysis.report import paper
+from analysis.report.clock import midnight
+from analysis.report.figures import PAUSES
+from backend.accounts.models import Patient
+from backend.portal.models import DayTrend
+from backend.recordings.models import Episode, Recording
+from backend.reports.spans import Span, spans_between
+
+Parts = NDArray[Any]
+_SUMMED = ("recorded_s", "lead_off_s", "readable_s", "beats", "s_beats", "v_beats", "rated_s", "rate_sum")
+PART = np.dtype([("at", "<f8"), *((name, "<f4") for name in (*_SUMMED, "min_bpm", "max_bpm"))])
+"""A minute or more from `at` (Unix time). The mean rate is `rate_sum` / `rated_s`."""
+DAY_PART_S = 300
+_VERSION = b"\x01"
+# A day is kept once it has been over for this long. Live analysis works on newer minutes, and so costs no query.
+_SETTLED = timedelta(minutes=15)
+_MINUTE = timedelta(minutes=1)
+
+
+def minutes_of(spans: Sequence[Span]) -> Parts:
+    """The minutes that begin in these spans, in order."""
+    columns = ("recorded_s", "lead_off_s", "readable_s", "s_beats", "v_beats", "mean_bpm", "min_bpm", "max_bpm")
+    rows = []
+    if spans:
+        first, *others = (
+            span.recording.minutes.filter(
+                # A recording's first minute may be dated a moment before the recording itself.
+                started_at__gte=span.start - (_MINUTE if span.start == span.recording.started_at else timedelta()),
+                started_at__lt=span.end,
+            ).values_list("started_at", *columns, "n_beats", "f_beats", "q_beats")
+            for span in spans
+        )
+        # SQLite joins at most 500 selects.
+        for offset in range(0, len(spans), 400):
+            head, *rest = [first, *others][offset : offset + 400]
+            rows += [(at.timestamp(), *values) for at, *values in head.union(*rest, all=True)]
+    table = np.array(rows, float).reshape(-1, len(columns) + 4)
+    at, recorded, lead_off, readable, s, v, mean, low, high, n, f, q = table[np.argsort(table[:, 0])].T
+    rated = np.where(np.isnan(mean), 0, readable)
+    values = (at, recorded, lead_off, readable, n + s + v + f + q, s, v, rated, np.nan_to_num(mean) * rated, low, high)
+    return np.rec.fromarrays(values, PART).view(np.ndarray)
+
+
+def regrouped(parts: Parts, origin: datetime, step_s: float) -> Parts:
+    """Parts joined by the step in which they begin."""
+    if not len(parts):
+        return parts
+    firsts = np.unique((parts["at"] - origin.timestamp()) // step_s, return_index=True)[1]
+    joined = parts[firsts]
+    for name in _SUMMED:
+        joined[name] = np.add.reduceat(parts[name], firsts)
+    joined["min_bpm"] = np.fmin.reduceat(parts["min_bpm"], firsts)
+    joined["max_bpm"] = np.fmax.reduceat(parts["max_bpm"], firsts)
+    return joined
+
+
+@dataclass
+class Tally:
+    """One day, or the sum of several."""
+
+    start: datetime
+    end: datetime
+    parts: Parts
+    af_s: float = 0
+    pauses: int = 0
+
+    def __getitem__(self, name: str) -> float:
+        if name not in _SUMMED:
+            raise KeyError(name)
+        return float(self.parts[name].sum(dtype=float))
+
+    @property
+    def length_s(self) -> float:
+        return (self.end - self.start).total_seconds()
+
+    @property
+    def worn_s(self) -> float:
+        return self["recorded_s"] - self["lead_off_s"]
+
+    @property
+    def rates_bpm(self) -> tuple[float, float, float] | None:
+        if not self["rated_s"]:
+            return None
+        low, high = np.nanmin(self.parts["min_bpm"]), np.nanmax(self.parts["max_bpm"])
+        return float(low), self["rate_sum"] / self["rated_s"], float(high)
+
+
+def days_of(patient: Patient, first: date, last: date) -> list[Tally]:
+    midnights = [midnight(first + timedelta(days), patient.zone) for days in range((last - first).days + 2)]
+    stored = DayTrend.objects.filter(patient=patient, ends_at__range=(midnights[1], midnights[-1]))
+    kept = {(row.starts_at, row.ends_at): bytes(row.parts) for row in stored if row.parts[:1] == _VERSION}
+    days = []
+    for start, end in zip(midnights, midnights[1:], strict=False):
+        packed = kept.get((start, end))
+        days.append(Tally(start, end, np.frombuffer(packed[1:], PART) if packed else _day(patient, start, end)))
+    _add_episodes(patient, days)
+    return days
+
+
+def summed(days: Sequence[Tally]) -> Tally:
+    parts = np.concatenate([day.parts for day in days])
+    return Tally(days[0].start, days[-1].end, parts, sum(d.af_s for d in days), sum(d.pauses for d in days))
+
+
+def _day(patient: Patient, start: datetime, end: datetime) -> Parts:
+    # The row is made before the minutes are read: a change in between deletes it, and nothing stale is kept.
+    settled = end < timezone.now() - _SETTLED
+    row = DayTrend.objects.create(patient=patient, starts_at=start, ends_at=end) if settled else None
+    parts = regrouped(minutes_of(spans_between(patient, start, end)), start, DAY_PART_S)
+    if row:
+        DayTrend.objects.filter(pk=row.pk).update(parts=_VERSION + parts.tobytes())
+    return parts
+
+
+def _add_episodes(patient: Patient, days: list[Tally]) -> None:
+    start, end = days[0].start, days[-1].end
+    counted = {span.recording.pk: span for span in spans_between(patient, start, end)}
+    standing = patient.episodes.exclude(verdict=Episode.Verdict.REJECTED).filter(
+        kind__in=(Kind.AF, *PAUSES), ended_at__gte=start, started_at__lt=end, recording__in=list(counted)
+    )
+    af, pauses = [], []
+    for recording, kind, began, ended in standing.values_list("recording", "kind", "started_at", "ended_at"):
+        if ended > counted[recording].start:
+            span = (max(began, counted[recording].start).timestamp(), ended.timestamp())
+            (af if kind == Kind.AF else pauses).append(span)
+    edges = np.array(paper.merged(af) or [(0, 0)]).ravel()
+    af_until_s = np.append(0, np.cumsum(np.diff(edges) * (np.arange(len(edges) - 1) % 2 == 0)))
+    for day in days:
+        cuts = np.append(day.parts["at"], day.end.timestamp())
+        day.af_s = float(np.minimum(np.diff(np.interp(cuts, edges, af_until_s)), day.parts["readable_s"]).sum())
+        day.pauses = sum(day.start.timestamp() <= began < day.end.timestamp() for began, _ in pauses)
+
+
+def forget_minutes(recording: Recording, since: datetime, until: datetime, **_: Any) -> None:
+    if since < timezone.now() - _SETTLED / 2:
+        stale = DayTrend.objects.filter(
+            patient_id=recording.patient_id, ends_at__gt=since, starts_at__lte=until + _MINUTE
+        )
+        # Again after the commit, for a page that read the old minutes in the meantime.
+        stale.delete()
+        transaction.on_commit(stale.delete, robust=True)
+
+
+def forget_recording(instance: Recording, **_: Any) -> None:
+    forget_minutes(instance, instance.started_at, instance.ended_at)

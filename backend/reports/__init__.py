@@ -1,0 +1,1 @@
+"""Holter reports: made in the background, kept in the database, signed and then frozen."""

@@ -1,0 +1,67 @@
+"""A stored recording, with its corrections, as a report's source."""
+
+import math
+from collections.abc import Sequence
+from datetime import datetime
+
+import numpy as np
+from numpy.typing import NDArray
+
+from analysis.findings import Beats, Episode, Kind, Quality
+from analysis.report.paper import Floats
+from backend.recordings import models, selectors
+from backend.reports.spans import Span
+
+# The analyser stores no beats during these.
+_BEATLESS = (Kind.VF, Kind.VFL, Kind.PAUSE, Kind.ASYSTOLE)
+
+
+class StoredStream:
+    def __init__(self, span: Span) -> None:
+        recording = self.recording = span.recording
+        self.lead: str = recording.leads[0]
+        self.fs_hz, self.carries_st = recording.fs_hz, recording.carries_st
+        # The phone's clock and the sensor's differ a little, so a recording's own ends are taken as they are.
+        self.start_s, self.end_s = 0.0, recording.duration_s
+        if span.start > recording.started_at:
+            self.start_s = max(0, self.seconds_at(span.start))
+        if span.end < recording.ended_at:
+            self.end_s = min(self.end_s, self.seconds_at(span.end))
+        self.rows = selectors.episodes_between(recording, self.start_s, self.end_s)
+        episodes, beatless_s = [], []
+        for kind, found_kind, verdict, start_s, end_s, rate_bpm in self.rows.values_list(
+            "kind", "found_kind", "verdict", "start_s", "end_s", "rate_bpm"
+        ).iterator():
+            stands = verdict != models.Episode.Verdict.REJECTED
+            if stands:
+                # The rate of an episode that goes on past the period describes other time too, and still moves.
+                known_bpm = rate_bpm if end_s <= self.end_s else None
+                episodes.append(Episode(Kind(kind), start_s, end_s, end_s, rate_bpm=known_bpm))
+            if found_kind in _BEATLESS and not (stands and kind in _BEATLESS):
+                beatless_s.append((start_s, end_s))
+        self.episodes: Sequence[Episode] = episodes
+        self.beatless_s: Sequence[tuple[float, float]] = beatless_s
+
+    def beats(self, start_s: float, end_s: float) -> Beats:
+        return selectors.read_beats(self.recording, start_s, end_s)
+
+    def quality(self, start_s: int, end_s: int) -> NDArray[np.uint8]:
+        quality = selectors.read_quality(self.recording, start_s, end_s)
+        return np.where(quality == models.NOT_ANALYSED, np.uint8(Quality.GAP), quality)
+
+    def signals_mv(self, spans: Sequence[tuple[int, int]]) -> list[Floats]:
+        signals = (selectors.read_signal(self.recording, start, end) for start, end in spans)
+        return [np.where(signal.lead_off, np.nan, signal.mv[:, 0]) for signal in signals]
+
+    def time_at(self, seconds: float) -> datetime:
+        return selectors.time_at(self.recording, seconds)
+
+    def seconds_at(self, when: datetime) -> float:
+        return selectors.seconds_at(self.recording, when)
+
+    def model_versions(self) -> set[str]:
+        minutes = self.recording.minutes.filter(index__range=(self.start_s // 60, math.ceil(self.end_s / 60) - 1))
+        return set(minutes.values_list("model_version", flat=True).distinct())
+
+    def awaits_analysis(self) -> bool:
+        return selectors.analysed_until_s(self.recording) < self.end_s - 1

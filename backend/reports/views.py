@@ -1,0 +1,117 @@
+from datetime import datetime, timedelta
+from uuid import UUID
+
+from django.contrib import messages
+from django.core.paginator import Paginator
+from django.http import Http404, HttpResponse
+from django.shortcuts import get_object_or_404, redirect, render
+from django.utils import timezone
+from django.utils.http import content_disposition_header
+from django.views.decorators.http import require_http_methods, require_POST, require_safe
+
+from backend.accounts import audit
+from backend.accounts.access import AuthenticatedRequest, patient_view
+from backend.accounts.models import Patient, Role
+from backend.recordings.models import BeatCorrection, EpisodeReview
+from backend.reports import services
+from backend.reports.forms import MAX_DAYS, InterpretationForm, PeriodForm
+from backend.reports.models import Report
+
+_USUAL_PERIOD = timedelta(days=14)
+# Findings in the last moments of a live recording are not final yet.
+_SETTLING = timedelta(seconds=15)
+
+
+def _usual_period(patient: Patient) -> dict[str, datetime]:
+    """Up to 14 days, ending with the newest data."""
+    newest = patient.recordings.order_by("-ended_at").first()
+    if newest is None:
+        return {}
+    end = min(newest.ended_at + timedelta(seconds=59.999), timezone.now() - _SETTLING)
+    first = patient.recordings.filter(ended_at__gt=end - _USUAL_PERIOD).earliest("started_at")
+    return {"starts_at": max(first.started_at, end - _USUAL_PERIOD), "ends_at": end}
+
+
+@require_http_methods(["GET", "HEAD", "POST"])
+@patient_view(Role.CARDIOLOGIST, saw="the list of reports")
+def reports(request: AuthenticatedRequest, patient: Patient) -> HttpResponse:
+    form = PeriodForm(request.POST if request.method == "POST" else None, initial=_usual_period(patient))
+    if form.is_valid():
+        audit.record_change(request, patient, "ordered a report")
+        return redirect(services.order_report(patient, request.user, **form.cleaned_data))
+    listed = patient.reports.defer("pdf", "interpretation").select_related("created_by").order_by("-pk")
+    page = Paginator(listed, 20).get_page(request.GET.get("page"))
+    return render(request, "reports/list.html", {"patient": patient, "form": form, "page": page})
+
+
+@require_POST
+@patient_view(Role.CARDIOLOGIST, saw="the list of reports")
+def report_recording(request: AuthenticatedRequest, patient: Patient, recording_id: UUID) -> HttpResponse:
+    recording = get_object_or_404(patient.recordings, uuid=recording_id)
+    start, end = recording.started_at, recording.ended_at
+    if not recording.finished:
+        end = min(end, timezone.now() - _SETTLING)
+    if not timedelta() < end - start <= timedelta(days=MAX_DAYS):
+        messages.error(request, f"That recording has no signal yet, or more than {MAX_DAYS} days. Choose a period.")
+        return redirect("reports:list", patient.pk)
+    audit.record_change(request, patient, "ordered a report")
+    return redirect(services.order_report(patient, request.user, start, end, recording))
+
+
+@require_http_methods(["GET", "HEAD", "POST"])
+@patient_view(Role.CARDIOLOGIST, saw="a report")
+def report(request: AuthenticatedRequest, patient: Patient, report_id: UUID) -> HttpResponse:
+    report = get_object_or_404(patient.reports.defer("pdf"), uuid=report_id)
+    form = InterpretationForm(initial={"interpretation": report.interpretation, "fingerprint": report.fingerprint})
+    if request.method == "POST":
+        # If this fails, the text stays in the form, beside the figures as they are now.
+        form = InterpretationForm(request.POST.dict() | {"fingerprint": report.fingerprint})
+        try:
+            if form.is_valid():
+                return _act(request, report, form.cleaned_data["interpretation"])
+        except services.ReportError as error:
+            messages.error(request, str(error))
+    context = {"patient": patient, "report": report, "form": form, "outdated": _corrected_since(report)}
+    return render(request, "reports/report.html", context)
+
+
+def _act(request: AuthenticatedRequest, report: Report, interpretation: str) -> HttpResponse:
+    action = request.POST.get("action")
+    if action == "discard":
+        services.discard(report)
+        audit.record_change(request, report.patient, "discarded a draft report")
+        messages.success(request, "The draft was discarded.")
+        return redirect("reports:list", report.patient_id)
+    if action == "sign":
+        services.sign(report, request.user, interpretation, request.POST.get("fingerprint", ""))
+        audit.record_change(request, report.patient, "signed a report")
+    else:
+        services.remake(report, interpretation)
+        audit.record_change(request, report.patient, "changed a draft report")
+    return redirect(report)
+
+
+def _corrected_since(report: Report) -> bool:
+    if report.busy or report.made_at is None:
+        return False
+    start, end = report.starts_at, report.ends_at
+    recordings = report.patient.recordings.filter(started_at__lt=end, ended_at__gt=start)
+    if report.recording_id:
+        recordings = recordings.filter(pk=report.recording_id)
+    episodes = EpisodeReview.objects.filter(
+        episode__recording__in=recordings, episode__started_at__lt=end, episode__ended_at__gt=start
+    )
+    beats = BeatCorrection.objects.filter(recording__in=recordings)
+    return any(changes.filter(made_at__gt=report.made_at).exists() for changes in (episodes, beats))
+
+
+@require_safe
+@patient_view(Role.CARDIOLOGIST, saw="a report's PDF")
+def pdf(request: AuthenticatedRequest, patient: Patient, report_id: UUID) -> HttpResponse:
+    report = get_object_or_404(patient.reports, uuid=report_id)
+    if not report.pdf:
+        raise Http404
+    draft = "" if report.state == Report.State.SIGNED else "-draft"
+    name = f"holter-{timezone.localdate(report.starts_at)}-{report.uuid.hex[:8]}{draft}.pdf"
+    headers = {"Content-Disposition": content_disposition_header(False, name), "Cache-Control": "no-store"}
+    return HttpResponse(bytes(report.pdf), content_type="application/pdf", headers=headers)
