@@ -25,7 +25,7 @@ def first_error(form: forms.BaseForm) -> str:
     return f"{form[name].label}: {errors[0]}" if name in form.fields else str(errors[0])
 
 
-class ThresholdsForm(forms.ModelForm[Patient]):
+class ThresholdsForm(forms.ModelForm):  # type: ignore[type-arg]
     pause_s = forms.FloatField(label="Pause, from (s)", min_value=1.5, max_value=10)
     asystole_s = forms.FloatField(label="Asystole, from (s)", min_value=2, max_value=15)
     bradycardia_bpm = forms.FloatField(label="Slow, under (bpm)", min_value=20, max_value=70)
@@ -79,7 +79,7 @@ class BeatForm(TimeForm):
 
 
 class FamilyForm(BeatForm):
-    family = forms.IntegerField(min_value=0)
+    family = forms.IntegerField()
 
 
 class VerdictForm(forms.Form):

@@ -3,7 +3,7 @@
 from typing import Any, NamedTuple
 
 from django.http import HttpRequest
-from django.urls import NoReverseMatch, reverse
+from django.urls import reverse
 
 from backend.accounts.models import Role
 
@@ -37,6 +37,10 @@ MAIN = (
 # These routes take `patient_id`.
 PATIENT = (
     Entry("Overview", "portal:patient", _CARDIOLOGIST),
+    Entry("ECG", "portal:viewer", _CARDIOLOGIST),
+    Entry("Review", "portal:review", _CARDIOLOGIST),
+    Entry("Reports", "reports:list", _CARDIOLOGIST),
+    Entry("Files", "files:files", _CARDIOLOGIST),
     Entry("Alerts", "alerts:history", _CARDIOLOGIST),
     Entry("Care team", "accounts:patient", (Role.ADMINISTRATOR, Role.CARDIOLOGIST, Role.PATIENT)),
     Entry("Access log", "accounts:patient_audit", (Role.ADMINISTRATOR, Role.CARDIOLOGIST, Role.PATIENT)),
@@ -44,12 +48,7 @@ PATIENT = (
 
 
 def links(entries: tuple[Entry, ...], request: HttpRequest, **route_arguments: Any) -> list[Link]:
-    urls = {}
-    for entry in entries:
-        if getattr(request.user, "role", None) in entry.roles:
-            try:
-                urls[entry.label] = reverse(entry.route, kwargs=route_arguments)
-            except NoReverseMatch:
-                continue
+    role = getattr(request.user, "role", None)
+    urls = {entry.label: reverse(entry.route, kwargs=route_arguments) for entry in entries if role in entry.roles}
     current = max((url for url in urls.values() if request.path.startswith(url)), key=len, default=None)
     return [Link(label, url, url == current) for label, url in urls.items()]
