@@ -1,0 +1,83 @@
+"""Long recordings for benchmarks/portal.py: an hour goes through the real analysis, and its rows are repeated."""
+
+from collections.abc import Sequence
+from datetime import datetime, timedelta
+
+import numpy as np
+from django.db import transaction
+
+from analysis import sample_codec
+from analysis.simulator import parse_script, simulate
+from backend.accounts.models import CareTeamMember, Patient, User
+from backend.recordings.ingest import store_chunks
+from backend.recordings.models import AnalysisPass, Chunk, Episode, Minute, Monitor, Recording
+
+FS_HZ, UV_PER_CODE, CHUNK_S = 250, 12.207, 10
+HOUR = "sinus:900,pvc:600,af:600,sinus:300,bigeminy:60,pac:500,vt:12,sinus:500,motion:28,sinus:100"
+
+
+def _recording(patient: Patient, started_at: datetime, sensor: str, hours: int = 0) -> Recording:
+    return Recording.objects.create(
+        patient=patient,
+        sensor=sensor,
+        fs_hz=FS_HZ,
+        uv_per_code=UV_PER_CODE,
+        leads=["II"],
+        started_at=started_at,
+        ended_at=started_at + timedelta(hours=hours),
+        end_sample=hours * 3600 * FS_HZ,
+    )
+
+
+def analysed_hour(started_at: datetime, script: str = HOUR, seed: int = 0) -> Recording:
+    recording = _recording(Patient.objects.create(name="Pattern"), started_at, Recording.Sensor.FILE)
+    signal_mv = simulate(parse_script(script), FS_HZ, seed).signal_mv[: 3600 * FS_HZ]
+    codes, size = np.round(signal_mv * 1000 / UV_PER_CODE).astype(np.int16)[:, None], CHUNK_S * FS_HZ
+    chunks = []
+    for start in range(0, len(codes), size):
+        at, own = started_at + timedelta(seconds=start / FS_HZ), codes[start : start + size]
+        place = {
+            "start": start,
+            "end": start + len(own),
+            "previous_end": start,
+            "last": start + size >= len(codes),
+        }
+        chunks.append(Chunk(started_at=at, captured_at=at, samples=sample_codec.encode(own), **place))
+    store_chunks(recording, chunks)
+    while due := AnalysisPass.claimable().first():
+        AnalysisPass.run(due.pk)
+    return recording
+
+
+def enrol(doctor: User, name: str, last_data_at: datetime) -> Patient:
+    patient = Patient.objects.create(name=name, time_zone="Europe/Berlin")
+    CareTeamMember.objects.create(patient=patient, user=doctor)
+    Monitor.objects.create(patient=patient, last_data_at=last_data_at, analysed_until=last_data_at)
+    return patient
+
+
+@transaction.atomic
+def repeat(
+    hours: Sequence[Recording | None], patient: Patient, until: datetime, signal: bool = True
+) -> Recording:
+    """A wearable's recording made of these analysed hours, one after another. None is an hour's gap."""
+    recording = _recording(patient, until - timedelta(hours=len(hours)), Recording.Sensor.ADS1198, len(hours))
+    for number, hour in enumerate(hours):
+        if hour is None:
+            continue
+        later = recording.started_at + timedelta(hours=number) - hour.started_at
+        shifts = {
+            **dict.fromkeys(("started_at", "ended_at", "captured_at"), later),
+            **dict.fromkeys(("start", "end", "previous_end"), number * 3600 * FS_HZ),
+            **dict.fromkeys(("start_s", "end_s", "raised_s"), number * 3600),
+            "index": number * 60,
+        }
+        for model in (Episode, Minute, Chunk) if signal else (Episode,):
+            rows = list(model.objects.filter(recording=hour))
+            for row in rows:
+                moved = {
+                    name: getattr(row, name) + shift for name, shift in shifts.items() if hasattr(row, name)
+                }
+                vars(row).update(moved, recording_id=recording.pk, patient_id=patient.pk, id=None)
+            model.objects.bulk_create(rows)
+    return recording
