@@ -1,4 +1,4 @@
-"""Long recordings for benchmarks/portal.py: an hour goes through the real analysis, and its rows are repeated."""
+"""Long recordings for benchmarks/portal.py: an hour is really analysed, and its rows are repeated."""
 
 from collections.abc import Sequence
 from datetime import datetime, timedelta

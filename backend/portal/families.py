@@ -111,7 +111,9 @@ def _number_at(recording: Recording, time_s: float) -> int | None:
     return None if index is None else int(beats["family"][index])
 
 
-def _relabel_hour(recording: Recording, number: int, label: str, user: User, start_s: float, end_s: float) -> int:
+def _relabel_hour(
+    recording: Recording, number: int, label: str, user: User, start_s: float, end_s: float
+) -> int:
     """An hour is one correction, which keeps transactions short and later reads small."""
     beats = selectors.read_beats(recording, start_s, min(start_s + _HOUR_S, end_s))
     times_s = beats["time_s"][beats["family"] == number]
@@ -123,7 +125,9 @@ def _relabel_hour(recording: Recording, number: int, label: str, user: User, sta
 def relabel(recording: Recording, number: int, sample_s: float, label: str, user: User) -> int | None:
     """Label the whole family of the beat at `sample_s`. Returns the count, or None if a worker will do it."""
     if _number_at(recording, sample_s) != number:
-        raise ValueError("The recording was analysed again, and its families changed. Nothing was relabelled.")
+        raise ValueError(
+            "The recording was analysed again, and its families changed. Nothing was relabelled."
+        )
     start_s, end_s = stretch_at(stretches(recording), sample_s).numbering
     if end_s - start_s > 6 * _HOUR_S:
         recording.family_relabellings.create(

@@ -36,6 +36,9 @@ class ThresholdsForm(forms.ModelForm):  # type: ignore[type-arg]
         model = Patient
         fields = ["bradycardia_bpm", "tachycardia_bpm", "pause_s", "asystole_s", "af_min_s"]
 
+    def get_initial_for_field(self, field: forms.Field, field_name: str) -> str:
+        return f"{super().get_initial_for_field(field, field_name):g}"
+
     def clean(self) -> dict[str, Any]:
         pause_s, asystole_s = self.cleaned_data.get("pause_s"), self.cleaned_data.get("asystole_s")
         if pause_s and asystole_s and asystole_s <= pause_s:

@@ -49,6 +49,8 @@ PATIENT = (
 
 def links(entries: tuple[Entry, ...], request: HttpRequest, **route_arguments: Any) -> list[Link]:
     role = getattr(request.user, "role", None)
-    urls = {entry.label: reverse(entry.route, kwargs=route_arguments) for entry in entries if role in entry.roles}
+    urls = {
+        entry.label: reverse(entry.route, kwargs=route_arguments) for entry in entries if role in entry.roles
+    }
     current = max((url for url in urls.values() if request.path.startswith(url)), key=len, default=None)
     return [Link(label, url, url == current) for label, url in urls.items()]

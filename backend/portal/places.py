@@ -38,7 +38,9 @@ def nearest_signal(patient: Patient, when: datetime) -> Place | None:
 def next_episode(place: Place, forward: bool, kind: str = "") -> Place | None:
     """The nearest start of an episode that was not rejected, in this recording or the ones beyond it."""
     recording, sign, beyond = place.recording, "" if forward else "-", "gt" if forward else "lt"
-    standing = Episode.objects.filter(kind__in=[kind] if kind else FINDINGS).exclude(verdict=Episode.Verdict.REJECTED)
+    standing = Episode.objects.filter(kind__in=[kind] if kind else FINDINGS).exclude(
+        verdict=Episode.Verdict.REJECTED
+    )
     from_s = place.time_s + (_SAME_S if forward else -_SAME_S)
     here = standing.filter(recording=recording, **{f"start_s__{beyond}": from_s}).order_by(f"{sign}start_s")
     elsewhere = standing.filter(

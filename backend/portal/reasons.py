@@ -25,7 +25,24 @@ _BEAT_VOTERS = {
     "vote_second_lead": "Second lead",
 }
 _UNITS = {"s": "s", "ms": "ms", "mv": "mV", "bpm": "bpm", "hz": "Hz", "percent": "%", "mm": "mm", "deg": "°"}
-_ABBREVIATIONS = {"af", "av", "ekf", "hmm", "j", "p", "pr", "pvc", "qrs", "qt", "rr", "st", "svt", "t", "vf", "vt"}
+_ABBREVIATIONS = {
+    "af",
+    "av",
+    "ekf",
+    "hmm",
+    "j",
+    "p",
+    "pr",
+    "pvc",
+    "qrs",
+    "qt",
+    "rr",
+    "st",
+    "svt",
+    "t",
+    "vf",
+    "vt",
+}
 
 Facts = list[tuple[str, str]]
 
@@ -60,7 +77,11 @@ def why_episode(episode: Episode) -> Why:
         evidence = {"rate_bpm": episode.rate_bpm} | evidence
     return Why(
         rule[:1].upper() + rule[1:],
-        [_fact(key.removeprefix("vote_"), value) for key, value in evidence.items() if key.startswith("vote_")],
+        [
+            _fact(key.removeprefix("vote_"), value)
+            for key, value in evidence.items()
+            if key.startswith("vote_")
+        ],
         [_fact(key, value) for key, value in evidence.items() if not key.startswith("vote_")],
         episode.confidence,
         episode.model_version,
@@ -71,7 +92,11 @@ def why_beat(beats: Beats, index: int, model_version: str) -> Why:
     beat, times_s = beats[index], beats["time_s"]
     measured = (
         ("RR before", 1000 * (times_s[index] - times_s[index - 1]) if index else math.nan, "{:.0f} ms"),
-        ("RR after", 1000 * (times_s[index + 1] - times_s[index]) if index + 1 < len(beats) else math.nan, "{:.0f} ms"),
+        (
+            "RR after",
+            1000 * (times_s[index + 1] - times_s[index]) if index + 1 < len(beats) else math.nan,
+            "{:.0f} ms",
+        ),
         ("QRS", 1000 * (beat["qrs_offset_s"] - beat["qrs_onset_s"]), "{:.0f} ms"),
         ("PR", beat["pr_ms"], "{:.0f} ms"),
         ("QT", beat["qt_ms"], "{:.0f} ms"),
@@ -111,7 +136,9 @@ def beat_story(recording: Recording, time_s: float) -> BeatStory:
     found = standing = read_beats(recording, time_s - 10, time_s + 10, corrected=False)
     if recording.has_corrections:
         standing = read_beats(recording, time_s - 1, time_s + 1)
-        near = recording.corrections.filter(last_s__gte=time_s - SAME_BEAT_S, first_s__lte=time_s + SAME_BEAT_S)
+        near = recording.corrections.filter(
+            last_s__gte=time_s - SAME_BEAT_S, first_s__lte=time_s + SAME_BEAT_S
+        )
         story.corrections = [
             correction
             for correction in near.select_related("made_by").order_by("pk")
@@ -123,5 +150,9 @@ def beat_story(recording: Recording, time_s: float) -> BeatStory:
         story.found_label, story.family = str(found["label"][index]), int(found["family"][index])
     if (index := nearest(standing, time_s)) is not None:
         beat = standing[index]
-        story.time_s, story.label, story.doubtful = float(beat["time_s"]), str(beat["label"]), bool(beat["doubtful"])
+        story.time_s, story.label, story.doubtful = (
+            float(beat["time_s"]),
+            str(beat["label"]),
+            bool(beat["doubtful"]),
+        )
     return story

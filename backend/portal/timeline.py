@@ -69,7 +69,9 @@ def build(patient: Patient, start: datetime, end: datetime, parts: trends.Parts,
         for kind in Kind
         if episodes[kind] and kind != Kind.UNREADABLE
     ]
-    symptoms = patient.events.filter(type=Event.Type.SYMPTOM, at__range=(start, end)).values_list("at", flat=True)
+    symptoms = patient.events.filter(type=Event.Type.SYMPTOM, at__range=(start, end)).values_list(
+        "at", flat=True
+    )
     lanes.append(marked("Symptoms", "symptom", "symptom", [(at.timestamp(),) * 2 for at in symptoms]))
     at, recorded_s, lost_s = parts["at"], parts["recorded_s"], parts["recorded_s"] - parts["readable_s"]
     unreadable = zip(at[lost_s > 0].tolist(), (at + lost_s)[lost_s > 0].tolist(), strict=True)
@@ -86,7 +88,9 @@ def build(patient: Patient, start: datetime, end: datetime, parts: trends.Parts,
     level_bpm = 30 if highest_bpm <= 180 else 60
     ceiling_bpm = level_bpm * math.ceil(highest_bpm / level_bpm)
     band, mean = _rate_paths(points, origin, length_s, step_s, ceiling_bpm)
-    levels = [(f"{100 - 100 * bpm / ceiling_bpm:.2f}%", bpm) for bpm in range(level_bpm, ceiling_bpm + 1, level_bpm)]
+    levels = [
+        (f"{100 - 100 * bpm / ceiling_bpm:.2f}%", bpm) for bpm in range(level_bpm, ceiling_bpm + 1, level_bpm)
+    ]
     ticks = [(f"{100 * share:.2f}%", label) for share, label in Clock(patient.zone).ticks(start, end, 8)]
     return Timeline(start, end, ceiling_bpm, band, mean, levels, ticks, lanes)
 

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import date, datetime, timedelta
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -24,34 +25,35 @@ _SUMMED = ("recorded_s", "lead_off_s", "readable_s", "beats", "s_beats", "v_beat
 PART = np.dtype([("at", "<f8"), *((name, "<f4") for name in (*_SUMMED, "min_bpm", "max_bpm"))])
 """A minute or more from `at` (Unix time). The mean rate is `rate_sum` / `rated_s`."""
 DAY_PART_S = 300
+_MOST_UNITED = 400  # SQLite joins at most 500 selects.
 _VERSION = b"\x01"
-# A day is kept once it has been over for this long. Live analysis works on newer minutes, and so costs no query.
+# A day is kept once it has been over for this long. Live analysis writes newer minutes, at no cost.
 _SETTLED = timedelta(minutes=15)
 _MINUTE = timedelta(minutes=1)
 
 
 def minutes_of(spans: Sequence[Span]) -> Parts:
     """The minutes that begin in these spans, in order."""
-    columns = ("recorded_s", "lead_off_s", "readable_s", "s_beats", "v_beats", "mean_bpm", "min_bpm", "max_bpm")
-    rows = []
-    if spans:
-        first, *others = (
-            span.recording.minutes.filter(
-                # A recording's first minute may be dated a moment before the recording itself.
-                started_at__gte=span.start - (_MINUTE if span.start == span.recording.started_at else timedelta()),
-                started_at__lt=span.end,
-            ).values_list("started_at", *columns, "n_beats", "f_beats", "q_beats")
-            for span in spans
+    columns: tuple[str, ...] = ("recorded_s", "lead_off_s", "readable_s", "mean_bpm", "min_bpm", "max_bpm")
+    columns += tuple(f"{label}_beats" for label in "nsvfq")
+    queries = [
+        recording.minutes.filter(started_at__gte=start, started_at__lt=end).values_list(
+            "started_at", *columns
         )
-        # SQLite joins at most 500 selects.
-        for offset in range(0, len(spans), 400):
-            head, *rest = [first, *others][offset : offset + 400]
-            rows += [(at.timestamp(), *values) for at, *values in head.union(*rest, all=True)]
-    table = np.array(rows, float).reshape(-1, len(columns) + 4)
-    at, recorded, lead_off, readable, s, v, mean, low, high, n, f, q = table[np.argsort(table[:, 0])].T
-    rated = np.where(np.isnan(mean), 0, readable)
-    values = (at, recorded, lead_off, readable, n + s + v + f + q, s, v, rated, np.nan_to_num(mean) * rated, low, high)
-    return np.rec.fromarrays(values, PART).view(np.ndarray)
+        for recording, start, end in spans
+    ]
+    rows = []
+    for offset in range(0, len(queries), _MOST_UNITED):
+        first, *others = queries[offset : offset + _MOST_UNITED]
+        rows += [(at.timestamp(), *values) for at, *values in first.union(*others, all=True)]
+    table = np.array(rows, float).reshape(-1, len(columns) + 1)
+    at, recorded_s, lead_off_s, readable_s, mean_bpm, min_bpm, max_bpm, *beats = table[
+        table[:, 0].argsort()
+    ].T
+    rated_s = np.where(np.isnan(mean_bpm), 0, readable_s)
+    summed = (recorded_s, lead_off_s, readable_s, sum(beats), beats[1], beats[2], rated_s)
+    values = [at, *summed, np.nan_to_num(mean_bpm) * rated_s, min_bpm, max_bpm]
+    return np.asarray(np.rec.fromarrays(values, PART))
 
 
 def regrouped(parts: Parts, origin: datetime, step_s: float) -> Parts:
@@ -103,9 +105,11 @@ def days_of(patient: Patient, first: date, last: date) -> list[Tally]:
     stored = DayTrend.objects.filter(patient=patient, ends_at__range=(midnights[1], midnights[-1]))
     kept = {(row.starts_at, row.ends_at): bytes(row.parts) for row in stored if row.parts[:1] == _VERSION}
     days = []
-    for start, end in zip(midnights, midnights[1:], strict=False):
+    for start, end in pairwise(midnights):
         packed = kept.get((start, end))
-        days.append(Tally(start, end, np.frombuffer(packed[1:], PART) if packed else _day(patient, start, end)))
+        days.append(
+            Tally(start, end, np.frombuffer(packed[1:], PART) if packed else _day(patient, start, end))
+        )
     _add_episodes(patient, days)
     return days
 
@@ -140,7 +144,9 @@ def _add_episodes(patient: Patient, days: list[Tally]) -> None:
     af_until_s = np.append(0, np.cumsum(np.diff(edges) * (np.arange(len(edges) - 1) % 2 == 0)))
     for day in days:
         cuts = np.append(day.parts["at"], day.end.timestamp())
-        day.af_s = float(np.minimum(np.diff(np.interp(cuts, edges, af_until_s)), day.parts["readable_s"]).sum())
+        day.af_s = float(
+            np.minimum(np.diff(np.interp(cuts, edges, af_until_s)), day.parts["readable_s"]).sum()
+        )
         day.pauses = sum(day.start.timestamp() <= began < day.end.timestamp() for began, _ in pauses)
 
 

@@ -57,7 +57,7 @@ def filters() -> dict[str, tuple[str, Q]]:
 
 
 def by_urgency(user: User, search: str = "", show: str = "") -> QuerySet[Patient]:
-    """An alert outranks an unreviewed finding of its own priority, and an unanswered alert an answered one."""
+    """Within a priority: unanswered alerts, then answered ones, then unreviewed findings."""
     patients = patients_of(user)
     if search:
         patients = patients.filter(pk__in=_matching(patients, search))
@@ -81,13 +81,18 @@ def by_urgency(user: User, search: str = "", show: str = "") -> QuerySet[Patient
 
 
 def _folded(text: str) -> str:
-    return "".join(each for each in unicodedata.normalize("NFKD", text.casefold()) if not unicodedata.combining(each))
+    return "".join(
+        each for each in unicodedata.normalize("NFKD", text.casefold()) if not unicodedata.combining(each)
+    )
 
 
 def _matching(patients: QuerySet[Patient], search: str) -> list[object]:
     """Neither database ignores accents and case in every script, so this is done here."""
     words = _folded(search).split()
-    texts = ((pk, f"{_folded(name)} {born or ''}") for pk, name, born in patients.values_list("pk", "name", "birth_date"))
+    texts = (
+        (pk, f"{_folded(name)} {born or ''}")
+        for pk, name, born in patients.values_list("pk", "name", "birth_date")
+    )
     return [pk for pk, text in texts if all(word in text for word in words)]
 
 

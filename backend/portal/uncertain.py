@@ -34,7 +34,9 @@ def count(patient: Patient) -> int:
 
 def page(patient: Patient, size: int, after: tuple[Recording, float] | None = None) -> list[UncertainBeat]:
     """In the order of their recordings and times."""
-    minutes = _minutes(patient).order_by("recording", "index").select_related("recording__patient").defer("beats")
+    minutes = (
+        _minutes(patient).order_by("recording", "index").select_related("recording__patient").defer("beats")
+    )
     after_pk, after_s = (after[0].pk, after[1]) if after else (0, 0)
     minutes = minutes.filter(recording__gte=after_pk).exclude(recording=after_pk, index__lt=after_s // 60)
     found: list[UncertainBeat] = []

@@ -43,7 +43,9 @@ def freshness_of(patient: Patient) -> Freshness:
     if monitor.paused_until and monitor.paused_until > now:
         return Freshness("", "Paused by the patient")
     if age > _LIVE_WITHIN:
-        return Freshness("medium" * (age > SILENT_AFTER), f"No data for {wording.duration(age.total_seconds() // 60 * 60)}")
+        return Freshness(
+            "medium" * (age > SILENT_AFTER), f"No data for {wording.duration(age.total_seconds() // 60 * 60)}"
+        )
     if monitor.analysed_until is None or monitor.last_data_at - monitor.analysed_until > _LIVE_WITHIN:
         return Freshness("medium", "Waiting for analysis")
     if monitor.unreadable_since:

@@ -25,7 +25,9 @@ _QUALITY_NAMES = {
 _BEAT_MARGIN_S = 10
 
 
-def read_window(recording: Recording, start_s: float, length_s: float, lead: int, filtered: bool) -> dict[str, Any]:
+def read_window(
+    recording: Recording, start_s: float, length_s: float, lead: int, filtered: bool
+) -> dict[str, Any]:
     """Whole seconds that cover the stretch. Samples are little-endian float32 in mV, NaN where missing."""
     fs_hz, first_s, last_s = recording.fs_hz, math.floor(start_s), math.ceil(start_s + length_s)
     margin = round(paper.BASELINE_MARGIN_S * fs_hz)
@@ -45,7 +47,9 @@ def read_window(recording: Recording, start_s: float, length_s: float, lead: int
     ]
     quality = selectors.read_quality(recording, first_s, min(last_s, recording.duration_s))
     unreadable = [
-        [first_s + a, first_s + b, name] for value, name in _QUALITY_NAMES.items() for a, b in paper.runs(quality == value)
+        [first_s + a, first_s + b, name]
+        for value, name in _QUALITY_NAMES.items()
+        for a, b in paper.runs(quality == value)
     ]
     beats = selectors.read_beats(recording, first_s - _BEAT_MARGIN_S, last_s + _BEAT_MARGIN_S)
     episodes = selectors.episodes_between(recording, first_s, last_s).exclude(kind=Kind.UNREADABLE)

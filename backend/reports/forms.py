@@ -30,6 +30,8 @@ class PeriodForm(forms.Form):
 
 class InterpretationForm(forms.Form):
     interpretation = forms.CharField(
-        widget=forms.Textarea({"rows": 7, "dir": "auto"}), max_length=MAX_INTERPRETATION_CHARACTERS, required=False
+        widget=forms.Textarea({"rows": 7, "dir": "auto"}),
+        max_length=MAX_INTERPRETATION_CHARACTERS,
+        required=False,
     )
     fingerprint = forms.CharField(widget=forms.HiddenInput, required=False)

@@ -8,7 +8,7 @@ from django.utils import timezone
 
 
 class LocalTimeField(forms.Field):
-    """Gives UTC. A repeated time means its first pass, or with `later` its second. An offset overrules both."""
+    """Gives UTC. A repeated time with no offset means its first pass, or with `later` its second."""
 
     def __init__(self, *, later: bool = False, **kwargs: Any) -> None:
         super().__init__(widget=forms.DateTimeInput({"type": "datetime-local"}, "%Y-%m-%dT%H:%M"), **kwargs)

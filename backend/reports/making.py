@@ -35,7 +35,9 @@ def make(report: Report) -> None:
             signature = Signature(report.signed_name, report.signed_at.astimezone(zone))
             outcome = {"state": Report.State.SIGNED, "problem": ""}
         else:
-            outcome["problem"] = "Not signed: the findings changed after the draft was made. Check them again."
+            outcome["problem"] = (
+                "Not signed: the findings changed after the draft was made. Check them again."
+            )
     pdf = holter.pdf(made_at.astimezone(zone), report.interpretation, signature)
     cautions = holter.cautions()
     if holter.unprintable:
@@ -66,12 +68,18 @@ def gather(report: Report) -> HolterReport:
     symptoms = [Symptom(event.at, describe_symptom(event)) for event in events]
     study = Study(start, end, Clock(patient.zone), streams, symptoms, patient.thresholds)
 
-    unreviewed = sum(stream.rows.filter(verdict="").exclude(kind=Kind.UNREADABLE).count() for stream in streams)
-    cautions = [f"Not yet reviewed, and counted as found: {wording.count(unreviewed, 'episode')}."] * bool(unreviewed)
+    unreviewed = sum(
+        stream.rows.filter(verdict="").exclude(kind=Kind.UNREADABLE).count() for stream in streams
+    )
+    cautions = [f"Not yet reviewed, and counted as found: {wording.count(unreviewed, 'episode')}."] * bool(
+        unreviewed
+    )
     if any(stream.awaits_analysis() for stream in streams):
         cautions.append("Part of this period is still being analysed, and may show as no data.")
     if not report.recording and _overlap(report, start, end):
-        cautions.append("Recordings overlap in this period. Where they do, only the one that began first counts.")
+        cautions.append(
+            "Recordings overlap in this period. Where they do, only the one that began first counts."
+        )
     facts = [("Born", wording.day(patient.birth_date))] if patient.birth_date else []
     facts.append(("Report", str(report.uuid)))
     return HolterReport(study, Particulars(patient.name, facts, cautions, _provenance(streams)))
@@ -98,7 +106,9 @@ def _provenance(streams: list[StoredStream]) -> str:
         return ""
     verdicts, beats = {"confirmed": 0, "rejected": 0}, 0
     for stream in streams:
-        for verdict, number in stream.rows.exclude(verdict="").order_by().values_list("verdict").annotate(Count("pk")):
+        for verdict, number in (
+            stream.rows.exclude(verdict="").order_by().values_list("verdict").annotate(Count("pk"))
+        ):
             verdicts[verdict] += number
         touching = stream.recording.corrections.filter(last_s__gte=stream.start_s, first_s__lt=stream.end_s)
         beats += touching.aggregate(total=Sum("count", default=0))["total"]

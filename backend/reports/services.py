@@ -18,7 +18,9 @@ class ReportError(Exception):
 def order_report(
     patient: Patient, user: User, starts_at: datetime, ends_at: datetime, recording: Recording | None = None
 ) -> Report:
-    report = patient.reports.create(starts_at=starts_at, ends_at=ends_at, recording=recording, created_by=user)
+    report = patient.reports.create(
+        starts_at=starts_at, ends_at=ends_at, recording=recording, created_by=user
+    )
     report.ring()
     return report
 

@@ -14,7 +14,9 @@ class Span(NamedTuple):
     end: datetime
 
 
-def spans_between(patient: Patient, start: datetime, end: datetime, only: Recording | None = None) -> list[Span]:
+def spans_between(
+    patient: Patient, start: datetime, end: datetime, only: Recording | None = None
+) -> list[Span]:
     """Where recordings overlap, the one that began first counts, so that no time is counted twice."""
     spans = []
     for recording in [only] if only else recordings_between(patient, start, end).order_by("started_at", "pk"):

@@ -34,7 +34,7 @@ class StoredStream:
         ).iterator():
             stands = verdict != models.Episode.Verdict.REJECTED
             if stands:
-                # The rate of an episode that goes on past the period describes other time too, and still moves.
+                # An episode that goes on past the period has a rate from other time too, which still moves.
                 known_bpm = rate_bpm if end_s <= self.end_s else None
                 episodes.append(Episode(Kind(kind), start_s, end_s, end_s, rate_bpm=known_bpm))
             if found_kind in _BEATLESS and not (stands and kind in _BEATLESS):
@@ -60,7 +60,9 @@ class StoredStream:
         return selectors.seconds_at(self.recording, when)
 
     def model_versions(self) -> set[str]:
-        minutes = self.recording.minutes.filter(index__range=(self.start_s // 60, math.ceil(self.end_s / 60) - 1))
+        minutes = self.recording.minutes.filter(
+            index__range=(self.start_s // 60, math.ceil(self.end_s / 60) - 1)
+        )
         return set(minutes.values_list("model_version", flat=True).distinct())
 
     def awaits_analysis(self) -> bool:

@@ -52,7 +52,9 @@ def report_recording(request: AuthenticatedRequest, patient: Patient, recording_
     if not recording.finished:
         end = min(end, timezone.now() - _SETTLING)
     if not timedelta() < end - start <= timedelta(days=MAX_DAYS):
-        messages.error(request, f"That recording has no signal yet, or more than {MAX_DAYS} days. Choose a period.")
+        messages.error(
+            request, f"That recording has no signal yet, or more than {MAX_DAYS} days. Choose a period."
+        )
         return redirect("reports:list", patient.pk)
     audit.record_change(request, patient, "ordered a report")
     return redirect(services.order_report(patient, request.user, start, end, recording))
@@ -62,7 +64,9 @@ def report_recording(request: AuthenticatedRequest, patient: Patient, recording_
 @patient_view(Role.CARDIOLOGIST, saw="a report")
 def report(request: AuthenticatedRequest, patient: Patient, report_id: UUID) -> HttpResponse:
     report = get_object_or_404(patient.reports.defer("pdf"), uuid=report_id)
-    form = InterpretationForm(initial={"interpretation": report.interpretation, "fingerprint": report.fingerprint})
+    form = InterpretationForm(
+        initial={"interpretation": report.interpretation, "fingerprint": report.fingerprint}
+    )
     if request.method == "POST":
         # If this fails, the text stays in the form, beside the figures as they are now.
         form = InterpretationForm(request.POST.dict() | {"fingerprint": report.fingerprint})

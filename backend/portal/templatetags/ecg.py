@@ -70,10 +70,14 @@ def ecg_strip(
         missing = ""
         if np.isfinite(signal_mv[part]).sum() < fs_hz / 2 and second + 1 <= recording.duration_s:
             missing = "Lead off" if signal.lead_off[part].any() else "No data"
-        path = paper.svg_path((times_s[part] - second) * paper.MM_PER_S, zero_mm - mm_per_mv * signal_mv[part])
+        path = paper.svg_path(
+            (times_s[part] - second) * paper.MM_PER_S, zero_mm - mm_per_mv * signal_mv[part]
+        )
         clock = f"+{second - first} s" if (second - first) % 5 == 0 else ""
         labels = [
-            (f"{(time_s - second) * paper.MM_PER_S:.1f}", label) for time_s, label in labelled if abs(time_s - second - 0.5) < 0.6
+            (f"{(time_s - second) * paper.MM_PER_S:.1f}", label)
+            for time_s, label in labelled
+            if abs(time_s - second - 0.5) < 0.6
         ]
         seconds.append(_Second(path, clock, missing, _mark(second, mark_from_s, mark_to_s), labels))
     return {

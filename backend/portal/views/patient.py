@@ -46,7 +46,9 @@ def overview(request: AuthenticatedRequest, patient: Patient) -> HttpResponse:
 
 
 def _charts(patient: Patient, asked: RangeForm) -> dict[str, Any]:
-    extent = patient.recordings.filter(end_sample__gt=0).aggregate(first=Min("started_at"), last=Max("ended_at"))
+    extent = patient.recordings.filter(end_sample__gt=0).aggregate(
+        first=Min("started_at"), last=Max("ended_at")
+    )
     if extent["first"] is None:
         return {}
     first: datetime = extent["first"]

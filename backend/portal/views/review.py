@@ -21,7 +21,12 @@ guard = patient_view(Role.CARDIOLOGIST, saw="the review queue")
 
 def _frame(patient: Patient, section: str) -> dict[str, Any]:
     waiting = patient.episodes.filter(verdict="", kind__in=urgency.FINDINGS).count()
-    return {"patient": patient, "section": section, "episode_count": waiting, "beat_count": uncertain.count(patient)}
+    return {
+        "patient": patient,
+        "section": section,
+        "episode_count": waiting,
+        "beat_count": uncertain.count(patient),
+    }
 
 
 def _asked(request: AuthenticatedRequest, patient: Patient) -> tuple[Recording | None, float | None]:
@@ -43,7 +48,11 @@ def episodes(request: AuthenticatedRequest, patient: Patient) -> HttpResponse:
     if kind in counts:
         listed = listed.filter(kind=kind)
     rank = Case(*(When(kind=each, then=index) for index, each in enumerate(urgency.WORST_FIRST)))
-    listed = listed.order_by("-reviewed_at", "pk") if verdict else listed.order_by(rank, "confidence", "started_at", "pk")
+    listed = (
+        listed.order_by("-reviewed_at", "pk")
+        if verdict
+        else listed.order_by(rank, "confidence", "started_at", "pk")
+    )
     listed = listed.select_related("recording__patient").prefetch_related("reviews__made_by")
     context = {
         "page": Paginator(listed, _EPISODES_PER_PAGE).get_page(request.GET.get("page")),
@@ -60,7 +69,11 @@ def beats(request: AuthenticatedRequest, patient: Patient) -> HttpResponse:
     recording, after_s = _asked(request, patient)
     found = uncertain.page(patient, _BEATS_PER_PAGE + 1, (recording, after_s or 0) if recording else None)
     shown = found[:_BEATS_PER_PAGE]
-    context = {"beats": shown, "last": shown[-1] if len(found) > len(shown) else None, "skipped": bool(recording)}
+    context = {
+        "beats": shown,
+        "last": shown[-1] if len(found) > len(shown) else None,
+        "skipped": bool(recording),
+    }
     return render(request, "portal/review_beats.html", _frame(patient, "beats") | context)
 
 

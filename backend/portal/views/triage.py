@@ -21,7 +21,15 @@ def home(request: AuthenticatedRequest) -> HttpResponse:
 def patient_list(request: AuthenticatedRequest) -> HttpResponse:
     audit.record_view(request, None, "the triage list")
     search, show = request.GET.get("q", "").strip()[:200], request.GET.get("show", "")
-    page = Paginator(triage.by_urgency(request.user, search, show), _PER_PAGE).get_page(request.GET.get("page"))
+    page = Paginator(triage.by_urgency(request.user, search, show), _PER_PAGE).get_page(
+        request.GET.get("page")
+    )
     filters = [(key, label) for key, (label, _) in triage.filters().items()]
-    context = {"page": page, "rows": triage.rows(list(page)), "search": search, "show": show, "filters": filters}
+    context = {
+        "page": page,
+        "rows": triage.rows(list(page)),
+        "search": search,
+        "show": show,
+        "filters": filters,
+    }
     return render(request, "portal/triage.html", context)

@@ -105,7 +105,9 @@ def selection(request: AuthenticatedRequest, patient: Patient, recording_id: UUI
     if not form.is_valid():
         return JsonResponse({"error": first_error(form)}, status=400)
     time_s = form.cleaned_data["time_s"]
-    near = selectors.episodes_between(recording, time_s - selectors.SAME_BEAT_S, time_s + selectors.SAME_BEAT_S)
+    near = selectors.episodes_between(
+        recording, time_s - selectors.SAME_BEAT_S, time_s + selectors.SAME_BEAT_S
+    )
     context = {
         "patient": patient,
         "recording": recording,
@@ -131,6 +133,8 @@ def live(request: AuthenticatedRequest, patient: Patient) -> HttpResponse:
             "recording": recording.uuid,
             "address": f"{reverse('portal:viewer', args=[patient.pk])}?recording={recording.uuid}&live=1",
             "duration_s": recording.duration_s,
-            "age_s": (now - (known.last_data_at if known and known.last_data_at else recording.ended_at)).total_seconds(),
+            "age_s": (
+                now - (known.last_data_at if known and known.last_data_at else recording.ended_at)
+            ).total_seconds(),
         }
     )

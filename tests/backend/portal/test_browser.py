@@ -22,7 +22,7 @@ INK = """() => {
   const canvas = document.getElementById("paper");
   const { data, width } = canvas.getContext("2d").getImageData(0, 22, canvas.width, 96);
   return Array.from({ length: width }, (_, x) => {
-    const dark = [...Array(96).keys()].filter((y) => data[4 * (y * width + x)] < 170 && data[4 * (y * width + x) + 3]);
+    const dark = [...Array(96).keys()].filter((y) => data[4 * (y * width + x)] < 170);
     return dark.length ? [dark[0], dark.at(-1)] : [NaN, NaN];
   });
 }"""
@@ -114,6 +114,7 @@ def test_the_viewer_draws_to_scale_measures_and_corrects(page, patient):
     sees(page, "50 mm/s · 10 mm/mV · inverted")
     assert spikes() == pytest.approx((50, -10), abs=0.6)
     page.keyboard.press("<")
+    sees(page, "25 mm/s · 10")
 
     box = page.locator("#paper").bounding_box()
     page.mouse.move(box["x"] + 100, box["y"] + 50)

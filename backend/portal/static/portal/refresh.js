@@ -4,6 +4,7 @@ import { request } from "./request.js";
 
 const region = document.querySelector("[data-refresh-s]");
 const warning = Object.assign(document.createElement("p"), { className: "notice warning", role: "alert" });
+let waited = false;
 
 async function refresh() {
   try {
@@ -11,8 +12,9 @@ async function refresh() {
       const page = new DOMParser().parseFromString(await (await request(location.href)).text(), "text/html");
       const fresh = page.getElementById(region.id);
       if (!fresh) return location.replace(location.pathname + location.search);
-      // Moving rows under the pointer could open the wrong patient.
-      if (fresh.innerHTML !== region.innerHTML && !region.querySelector("a:hover")) swap(fresh);
+      // Rows that move under the pointer could open the wrong patient, so they wait, but for one turn only.
+      waited = !waited && Boolean(region.querySelector("a:hover"));
+      if (!waited && fresh.innerHTML !== region.innerHTML) swap(fresh);
       warning.remove();
     }
   } catch (error) {
