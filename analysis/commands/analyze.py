@@ -47,7 +47,8 @@ def analyse_ecg(ecg: Ecg, second: Ecg | None = None, progress: Progress = lambda
     def findings() -> Iterator[Findings]:
         done = 0
         for blocks in zip(*(each.blocks() for each in leads), strict=True):
-            yield analyser.feed(np.column_stack(blocks) if second else blocks[0])
+            samples = np.column_stack(blocks) if second else blocks[0]
+            yield analyser.skip(len(samples)) if np.isnan(samples).all() else analyser.feed(samples)
             done += len(blocks[0])
             progress(done / leads[0].sample_count)
         yield analyser.finish()

@@ -47,7 +47,7 @@ def _findings(ecg: Ecg, rates_bpm: list[float], progress: Progress) -> Iterator[
     screen = Screen(ecg.fs_hz)
     step = round(ecg.fs_hz * min(60, max(5, ecg.duration_s / 30)))
     for number, block in enumerate(ecg.blocks(step)):
-        yield screen.feed(block)
+        yield screen.skip(len(block)) if np.isnan(block).all() else screen.feed(block)
         if screen.heart_rate_bpm:
             rates_bpm.append(screen.heart_rate_bpm)
         progress(number * step / ecg.sample_count)

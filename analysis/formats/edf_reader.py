@@ -56,7 +56,7 @@ class _Records:
         if self.sample_bytes == 2:
             return data.view("<i2")
         widened = np.pad(data.reshape(len(data), -1, 3), ((0, 0), (0, 0), (1, 0)))
-        return widened.view("<i4")[..., 0] >> 8
+        return np.asarray(widened.view("<i4")[..., 0] >> 8)
 
     def onsets_s(self, batch: NDArray[np.uint8]) -> Samples:
         if not self.annotation_signals:
@@ -87,7 +87,8 @@ def _open(path: Path, options: Options) -> Ecg:
         raise FormatError("the EDF header is damaged: its data records have no duration")
     read = edfio.read_edf if records.sample_bytes == 2 else edfio.read_bdf
     # Given the header alone, and told that no records follow.
-    edf = read(header[:236] + b"0".ljust(8) + header[244:], header_encoding="latin-1")
+    alone = header[:184] + b"%-8d" % len(header) + header[192:236] + b"0".ljust(8) + header[244:]
+    edf = read(alone, header_encoding="latin-1")
     labels = [_text(signal.label) for signal in edf.signals]
     index = choose_lead(labels, options.lead, unnamed=[0] if len(labels) == 1 else [])
     signal = edf.signals[index]

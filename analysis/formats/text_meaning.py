@@ -93,7 +93,7 @@ def interpret(table: Table, wanted: str | None, statement: Statement | None) -> 
     if statement:
         choose_lead([statement.lead or "", "ECG"], wanted)
         return Meaning(statement, statement.lead or "ECG", 0, 0, None)
-    times = {place: time for place in range(len(table.names)) if (time := _as_time(table, place))}
+    times = {place: found for place in range(len(table.names)) if (found := _as_time(table, place))}
     places = [place for place in range(len(table.names)) if place not in times and _is_signal(table, place)]
     if not places:
         raise FormatError("the file has no ECG channel: none of its columns holds a signal")

@@ -91,13 +91,15 @@ class Timeline:
                 near = self._stamps.read(row := start + int(steps.argmin()), row + 2 * _CATCH_UP_ROWS)
                 self.furthest_back_row = row + 1 + int(np.nan_to_num(np.diff(near, append=np.inf)).argmin())
         self.period += drift / len(self._stamps)
+        if not self.period > 0:
+            raise TimelineError("the time column does not advance")
 
     def settle_rate(self, unit_s: float, likely_hz: Sequence[float]) -> float:
         """The rate: a likely or round one, if the stamps cannot tell it from the measured one."""
         fs_hz = 1 / (self.period * unit_s)
         doubt = 1e-9 + 1.5 * self._wobble * math.sqrt(self._stretches) / (self.period * len(self._stamps))
         neat = [*likely_hz, *(round(fs_hz, digits) for digits in range(7))]
-        fs_hz = next((rate for rate in neat if abs(rate / fs_hz - 1) <= doubt), fs_hz)
+        fs_hz = next((rate for rate in neat if rate and abs(rate / fs_hz - 1) <= doubt), fs_hz)
         self.period = 1 / (fs_hz * unit_s)
         return float(fs_hz)
 

@@ -3,6 +3,7 @@ from typing import Any
 
 from django import forms
 from django.core.files.uploadedfile import UploadedFile
+from django.http import QueryDict
 from django.utils import timezone
 
 from analysis.analyser import MIN_FS_HZ
@@ -67,7 +68,7 @@ class _FilesField(forms.FileField):
 class UploadForm(OptionsForm):
     """Carries the files, or, from the page's script, their names and sizes ahead of their parts."""
 
-    files = _FilesField(
+    ecg_files = _FilesField(
         label="ECG files", widget=_FilesInput, help_text="For WFDB, choose the .hea and .dat together."
     )
     announced = forms.JSONField(required=False, widget=forms.HiddenInput)
@@ -79,7 +80,7 @@ class UploadForm(OptionsForm):
 
     def clean(self) -> None:
         announced = self.cleaned_data.get("announced") or [
-            [file.name, file.size] for file in self.cleaned_data["files"]
+            [file.name, file.size] for file in self.cleaned_data["ecg_files"]
         ]
         shapes = (
             [entry for entry in announced if isinstance(entry, list)] if isinstance(announced, list) else []
@@ -100,8 +101,8 @@ class UploadForm(OptionsForm):
 class AnswerForm(OptionsForm):
     """Asks for just what one import needs."""
 
-    def __init__(self, row: Import, *args: Any) -> None:
-        super().__init__(*args, auto_id=f"import-{row.pk}-%s")
+    def __init__(self, row: Import, data: QueryDict | None = None) -> None:
+        super().__init__(data, auto_id=f"import-{row.pk}-%s")
         self.fields = {name: field for name, field in self.fields.items() if name in row.needs}
         if "lead" in self.fields:
             # By position, since two signals may share a name.

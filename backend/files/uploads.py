@@ -50,7 +50,7 @@ def announce(
 ) -> list[Upload]:
     """Open an import for each recording among files of these names and sizes. One upload for each file."""
     names = [safe_name(name) for name, _ in files]
-    uploads = {}
+    uploads: dict[int, Upload] = {}
     for places in group(names):
         row = Import.objects.create(
             patient=patient, made_by=user, name=names[places[0]], due_at=timezone.now() + KEPT_FOR, **options

@@ -41,7 +41,7 @@ def upload(request: AuthenticatedRequest, patient: Patient) -> HttpResponse:
     if from_script:
         urls = [reverse("files:part", args=[patient.pk, each.pk]) for each in announced]
         return JsonResponse({"part_bytes": PART_BYTES, "urls": urls})
-    for each, file in zip(announced, form.cleaned_data["files"], strict=True):
+    for each, file in zip(announced, form.cleaned_data["ecg_files"], strict=True):
         for index in range(each.part_count):
             uploads.store_part(each, index, file.read(PART_BYTES))
     return redirect("files:files", patient.pk)

@@ -122,7 +122,7 @@ def _header(
         lead if re.match("E[CK]G", lead, re.IGNORECASE) else f"ECG {lead}" for lead in extract.lead_names
     ]
     signals = [(label, "", unit, low, high, _DIGITAL_MIN, top, "", size, "") for label in labels]
-    signals.append(("EDF Annotations", "", "", -1, 1, _DIGITAL_MIN, _DIGITAL_MAX, "", room // 2, ""))
+    signals.append(("EDF Annotations", "", "", "-1", "1", _DIGITAL_MIN, _DIGITAL_MAX, "", room // 2, ""))
     fields: list[tuple[object, int]] = [
         (0, 8),
         (f"{extract.patient_id} X X X", 80),

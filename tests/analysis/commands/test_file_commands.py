@@ -89,3 +89,19 @@ def test_an_output_folder_that_cannot_be_made_is_named(tmp_path, capsys):
 def test_a_wrong_option_is_refused_before_any_file(option):
     with pytest.raises(SystemExit, match="2"):
         main(["screen", "anything", *option])
+
+
+@both_commands
+def test_a_gap_of_an_hour_in_a_fast_csv_file_is_one_unreadable_episode(tmp_path, capsys, command):
+    signal_mv = simulate(parse_script("sinus@72:30"), fs_hz=2000).signal_mv
+    times_s = np.arange(60_000) / 2000 + np.repeat([0, 3600], 30_000)
+    np.savetxt(tmp_path / "a.csv", np.column_stack([times_s, signal_mv]), "%.4f", ",", header="t,ecg")
+    assert main([command, str(tmp_path / "a.csv"), "--json"]) == 0
+    printed = capsys.readouterr()
+    result = strict(printed.out)
+    assert (result["fs"], result["duration"]) == (2000, 3630)
+    assert result["summary"]["heart_rate"] == pytest.approx(72, abs=4)
+    (episode,) = result["episodes"]
+    assert episode["kind"] == "unreadable"
+    assert (episode["start"], episode["end"]) == pytest.approx((15, 3615), abs=3)
+    assert "a.csv: note: The file states no unit" in printed.err

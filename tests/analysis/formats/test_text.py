@@ -226,6 +226,7 @@ REFUSED = {
     "line 3, 'about 0.1'": table("fs=250\nECG (mV)\nabout 0.1", "{mv}"),
     "no ECG channel": table("time,heart rate,SpO2", "{t},{mv},98"),
     "limit is 31 days": table("t,ECG (mV)", "{t},{mv}").replace("\n9.", "\n99999999."),
+    "no ECG sampling rate": "t (s),ECG (mV)\n0,1\n9,2\n20,1\n",
     "backwards": table("t,ECG (mV)", "{t},{mv}", rows=range(2000, 0, -1)),
     "both the separator and the decimal mark": CLEAN.replace(".", ","),
     "thousands separators": table("t;ECG (uV)", "{t};{uv:,}"),

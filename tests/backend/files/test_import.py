@@ -33,7 +33,7 @@ def post(client, patient, cardiologist):
     client.force_login(cardiologist)
 
     def post(route, *arguments, files=(), **fields):
-        fields["files"] = [SimpleUploadedFile(name, files[name]) for name in files]
+        fields["ecg_files"] = [SimpleUploadedFile(name, files[name]) for name in files]
         response = client.post(reverse(f"files:{route}", args=[patient.pk, *arguments]), fields)
         run_due_work()
         return client.get(response.url) if response.status_code == 302 else response
@@ -75,7 +75,8 @@ def test_the_same_samples_twice_make_one_recording_for_each_patient(post, client
     assert Recording.objects.count() == 1
     client.force_login(make_user("cardiologist", other := make_patient()))
     client.post(
-        reverse("files:upload", args=[other.pk]), {"files": SimpleUploadedFile("a.zip", packed.getvalue())}
+        reverse("files:upload", args=[other.pk]),
+        {"ecg_files": SimpleUploadedFile("a.zip", packed.getvalue())},
     )
     run_due_work()
     assert other.recordings.count() == 1
@@ -191,7 +192,8 @@ def test_the_page_costs_the_same_queries_however_many_imports(
 def test_in_a_browser_from_upload_to_download(page, patient, cardiologist):
     log_in(page, cardiologist)
     page.goto(reverse("files:files", args=[patient.pk]))
-    files = [{"name": name, "mimeType": "", "buffer": data} for name, data in WFDB.items()]
+    in_two_parts = WFDB | {"rec.dat": WFDB["rec.dat"] + bytes(PART_BYTES)}
+    files = [{"name": name, "mimeType": "", "buffer": data} for name, data in in_two_parts.items()]
     page.get_by_label("ECG files").set_input_files(files)
     page.get_by_text("Lead, rate, unit and start time").click()
     page.get_by_label("Start of the recording").fill("2080-01-01T00:00")

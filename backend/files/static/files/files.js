@@ -21,9 +21,9 @@ async function post(url, body, tries) {
 }
 
 async function upload(bar) {
-  const files = [...form.elements.files.files];
+  const files = [...form.elements.ecg_files.files];
   const fields = new FormData(form);
-  fields.delete("files");
+  fields.delete("ecg_files");
   fields.set("announced", JSON.stringify(files.map((file) => [file.name, file.size])));
   const { urls, part_bytes: partBytes } = await (await post(form.action, fields, 1)).json();
   bar.max = files.reduce((sum, file) => sum + file.size, 0) || 1;
