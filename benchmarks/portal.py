@@ -85,7 +85,8 @@ def measure_pages(recording: Any) -> dict[str, float]:
     DayTrend.objects.all().delete()
 
     def window() -> str:
-        return f"{base}ecg/{recording.uuid}/window/?length_s=40&start_s={random.uniform(0, recording.duration_s)}"
+        start_s = random.uniform(0, recording.duration_s)
+        return f"{base}ecg/{recording.uuid}/window/?length_s=40&start_s={start_s}"
 
     figures = {
         "Patient page, first visit (ms)": cpu_ms(client, lambda: base, 1),

@@ -27,7 +27,9 @@ def _usual_period(patient: Patient) -> dict[str, datetime]:
     newest = patient.recordings.order_by("-ended_at").first()
     if newest is None:
         return {}
-    end = min(newest.ended_at + timedelta(seconds=59.999), timezone.now() - _SETTLING)
+    end = newest.ended_at + timedelta(seconds=59.999)  # The form keeps whole minutes.
+    if not newest.finished:
+        end = min(end, timezone.now() - _SETTLING)
     first = patient.recordings.filter(ended_at__gt=end - _USUAL_PERIOD).earliest("started_at")
     return {"starts_at": max(first.started_at, end - _USUAL_PERIOD), "ends_at": end}
 
