@@ -54,13 +54,14 @@ class Gateway:
         self.watch.thresholds = self._instructions.thresholds
         self._found: dict[str, Wearable] = {}
         self._clock_error_s = 0.0
-        self._collecting, self._uploading = Job(), Job()
+        self._collecting = Job()
         self._searching, self._enough = asyncio.Lock(), Doorbell()
 
     async def run(self) -> None:
         """Until cancelled. It then stops the wearable, and tries briefly to send what is left."""
         try:
-            await self._upload()
+            if self.account:
+                await self.uploader.start(self.account)
             await self._collect()
             while True:
                 self.outbox.tidy(self._clock.now())
@@ -73,7 +74,7 @@ class Gateway:
             await self.close()
 
     async def close(self) -> None:
-        await self._uploading.stop()
+        await self.uploader.stop()
         self.outbox.close()
 
     async def pair(self, server: str, code: str, device_name: str, allow_http: bool = False) -> None:
@@ -82,7 +83,7 @@ class Gateway:
             account = await api.pair(code, device_name)
         finally:
             await api.close()
-        await self._uploading.stop()
+        await self.uploader.stop()
         # Each patient that this phone has served has a label. The first takes what was there before.
         owners = self.outbox.note("owners") or {}
         patient = f"{account.server} {account.patient_id}"
@@ -96,7 +97,7 @@ class Gateway:
         self.outbox.set_note("account", asdict(account))
         self.outbox.set_note("owners", owners | {patient: owner})
         self.outbox.set_owner(owner)
-        await self._upload()
+        await self.uploader.start(account)
 
     async def search(self) -> None:
         """Look for wearables. They appear in the status as they are found."""
@@ -198,10 +199,6 @@ class Gateway:
             async with asyncio.timeout(_LAST_UPLOAD_S):
                 while self.account and not (self.uploader.drained or self.uploader.error):
                     await asyncio.sleep(0.02)
-
-    async def _upload(self) -> None:
-        if account := self.account:
-            await self._uploading.start(lambda: self.uploader.run(account))
 
     def _event_added(self) -> None:
         self.uploader.eager = self.diary.awaits_news

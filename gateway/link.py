@@ -49,7 +49,7 @@ class Link:
         """Runs until cancelled, and then tells the wearable to stop."""
         self.battery_percent, self.problem = None, ""
         self._backoff.reset()
-        while True:
+        while not cancelling():
             try:
                 await self._connection(wearable)
             except Exception as error:
@@ -95,7 +95,7 @@ class Link:
         self, wearable: Wearable, driver: Driver, inbox: asyncio.Queue[tuple[float, bytes] | None]
     ) -> None:
         heard_at = self._clock.now()
-        while True:
+        while not cancelling():
             try:
                 async with asyncio.timeout(1):
                     item = await inbox.get()
@@ -113,6 +113,7 @@ class Link:
                     self._backoff.reset()
             elif inbox.empty() and self._clock.now() - heard_at > SILENCE_S:
                 raise SensorError("the wearable went silent")
+        raise asyncio.CancelledError
 
     async def _watch_battery(self, client: BleakClient) -> None:
         def note(level: bytearray) -> None:

@@ -8,7 +8,7 @@ import json
 import logging
 import sqlite3
 from collections.abc import Iterable, Mapping
-from dataclasses import astuple, dataclass, replace
+from dataclasses import dataclass, replace
 from enum import StrEnum
 from pathlib import Path
 from typing import Any
@@ -227,7 +227,10 @@ class Outbox:
         notes = ((name, json.dumps(self._notes[name])) for name in self._held_notes)
         write("REPLACE INTO notes VALUES (?, ?)", notes)
         write("REPLACE INTO recordings VALUES (?, ?, ?)", ((k, *v) for k, v in self._held_recordings.items()))
-        write(f"REPLACE INTO chunks VALUES ({', '.join('?' * 10)})", map(astuple, self._held_chunks.values()))
+        write(
+            f"REPLACE INTO chunks VALUES ({', '.join('?' * 10)})",
+            (tuple(vars(chunk).values()) for chunk in self._held_chunks.values()),
+        )
         events = (
             (event.id, owner, event.at, event.type, json.dumps(event.fields), event.state, event.refusal)
             for owner, event in self._held_events.values()

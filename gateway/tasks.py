@@ -8,6 +8,8 @@ from contextlib import suppress
 
 log = logging.getLogger(__name__)
 
+_CLEAN_UP_S = 5.0
+
 
 class Backoff:
     """Delays that double up to a cap, with jitter so that many gateways do not return in step."""
@@ -41,6 +43,14 @@ class Doorbell:
         self._rung.clear()
 
 
+async def end(task: asyncio.Task[None]) -> None:
+    """Cancel it, and wait. Libraries sometimes swallow a cancellation, so it is repeated if need be."""
+    if not task.cancelling():
+        task.cancel()
+    while not (await asyncio.wait([task], timeout=_CLEAN_UP_S))[0]:
+        task.cancel()
+
+
 class Job:
     """A task that runs for ever. If it breaks it starts again, and takes no other job with it."""
 
@@ -53,20 +63,18 @@ class Job:
 
     async def stop(self) -> None:
         while task := self._task:
-            if not task.cancelling():
-                task.cancel()
-            await asyncio.wait([task])
+            await end(task)
             # Another caller may have started it afresh meanwhile.
             self._task = None if self._task is task else self._task
 
     @staticmethod
     async def _persist(work: Callable[[], Awaitable[None]]) -> None:
-        while True:
+        while not cancelling():
             try:
                 await work()
             except Exception:
                 log.exception("A part of the gateway failed, and starts again.")
-            await asyncio.sleep(5)
+                await asyncio.sleep(5)
 
 
 def cancelling() -> bool:

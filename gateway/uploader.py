@@ -11,7 +11,7 @@ from gateway.api import Account, Api, ApiError
 from gateway.clock import Clock
 from gateway.outbox import Chunk, Outbox, Stage
 from gateway.status import Failure
-from gateway.tasks import Backoff, Doorbell
+from gateway.tasks import Backoff, Doorbell, Job
 
 log = logging.getLogger(__name__)
 
@@ -33,6 +33,8 @@ class Uploader:
         self._outbox, self._clock = outbox, clock
         self._status, self._on_instructions = status, on_instructions
         self._live_bell, self._backlog_bell, self._urgent_bell = Doorbell(), Doorbell(), Doorbell()
+        self._live_job, self._backlog_job = Job(), Job()
+        self._api: Api | None = None
         self._batch = _BATCH
         self._live_is_clear = False
         self.error: ApiError | None = None
@@ -50,15 +52,18 @@ class Uploader:
     def drained(self) -> bool:
         return not self._outbox.backlog_s and not self._outbox.waiting_events()
 
-    async def run(self, account: Account) -> None:
-        api = Api(account.server, account.token, self._clock)
+    async def start(self, account: Account) -> None:
+        await self.stop()
+        self._api = api = Api(account.server, account.token, self._clock)
         self.error, self._live_is_clear = None, False
-        try:
-            async with asyncio.TaskGroup() as lanes:
-                lanes.create_task(self._live_lane(api))
-                lanes.create_task(self._backlog_lane(api))
-        finally:
-            await api.close()
+        await self._live_job.start(lambda: self._live_lane(api))
+        await self._backlog_job.start(lambda: self._backlog_lane(api))
+
+    async def stop(self) -> None:
+        await self._live_job.stop()
+        await self._backlog_job.stop()
+        if self._api:
+            await self._api.close()
 
     async def _live_lane(self, api: Api) -> None:
         backoff = Backoff(0.5, _LONGEST_WAIT_S)

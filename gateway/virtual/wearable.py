@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 
 from gateway.clock import uptime_s
 from gateway.sensors.driver import Wearable
+from gateway.tasks import cancelling
 from gateway.virtual.air import Air
 from gateway.virtual.sources import Piece, Signal, Source
 
@@ -60,7 +61,8 @@ class VirtualWearable(ABC):
         """Advertise and sample until cancelled."""
         await self._device.power_on()
         due = time.monotonic()
-        while True:
+        # bumble may swallow a cancellation that meets one of its commands.
+        while not cancelling():
             await self._keep_advertising()
             step_s = min(1.0, _TICK_S * max(1.0, self.speed / 2))
             if self.fs_hz and not self.finished and self.may_go_on():

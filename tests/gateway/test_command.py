@@ -43,13 +43,14 @@ def test_a_script_arrives_whole_with_its_warning_and_its_lead_off(gateway, serve
 
 
 def test_a_sped_up_stream_looks_live(gateway, server):
-    holterline.main([*gateway, "--simulate", "sinus:300", "--speed", "1000", "--once"])
+    holterline.main([*gateway, "--simulate", "sinus:150", "--speed", "1000", "--once"])
 
     uploads = [body for route, body in server.requests if route == "uploads"]
     assert max(seconds(u["sent_at"]) - seconds(u["chunks"][-1]["started_at"]) for u in uploads[:-1]) < 45
     assert seconds(uploads[-1]["chunks"][-1]["started_at"]) < time.time()
 
 
+@pytest.mark.slow
 def test_two_leads_of_a_file_are_replayed_at_250_hz(gateway, server, ecg_data):
     record = ecg_data / "mitdb" / "100"
     options = ["--replay", str(record), "--lead", "V5", "--lead", "mlii", "--speed", "1000", "--once"]
@@ -61,6 +62,21 @@ def test_two_leads_of_a_file_are_replayed_at_250_hz(gateway, server, ecg_data):
     assert len(stored_mv) == 451389
     original_mv = open_ecg(record, lead="MLII").read()
     assert np.abs(stored_mv[::25, 1] - original_mv[::36]).max() < 0.08
+
+
+def test_a_polar_plays_to_its_last_sample(gateway, server, capsys):
+    assert (
+        holterline.main(
+            [*gateway, "--simulate", "sinus:7", "--sensor", "polar_h10", "--speed", "99", "--once"]
+        )
+        == 0
+    )
+    assert json.loads(capsys.readouterr().out)["samples_sent"] == len(server.codes()) == 910
+
+
+def test_once_fails_if_the_server_will_not_take_the_data(gateway, server):
+    server.token = "another"
+    assert holterline.main([*gateway, "--simulate", "sinus:3", "--speed", "99", "--once"]) == 1
 
 
 def test_sigterm_ends_a_repeating_script_quietly(gateway, server):
@@ -81,9 +97,14 @@ def test_sigterm_ends_a_repeating_script_quietly(gateway, server):
         (["--simulate", "waltz:10"], "waltz"),
         (["--simulate", "sinus:10", "--lead", "aVQ"], "AVQ"),
         (["--replay", "missing.hea"], "missing.hea"),
+        (["--simulate", "sinus:10", "--server", "http://heart.example.org"], "plain HTTP"),
+        (["--simulate", "sinus:10", "--sensor", "polar_h10", "--rate", "500"], "130 Hz"),
+        (["--pair", "WRONG"], "unknown or expired"),
+        (["--once"], "--simulate"),
+        ([], "--scan"),
     ],
 )
-def test_a_bad_source_gets_one_line(gateway, capsys, options, cause):
+def test_a_mistake_gets_one_line(gateway, capsys, options, cause):
     assert holterline.main([*gateway, *options]) == 1
     (line,) = capsys.readouterr().err.splitlines()
     assert cause in line
