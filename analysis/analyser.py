@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike, NDArray
 from analysis import resampling, weights
 from analysis.beats.stage import BeatStage
 from analysis.block import PAST_S, Block
-from analysis.findings import Episode, Findings, Quality, Thresholds
+from analysis.findings import Episode, Findings, Kind, Quality, Thresholds
 from analysis.framing import Framer
 from analysis.rhythms.stage import RhythmStage
 from analysis.rhythms.ventricular import VentricularStage
@@ -118,11 +118,13 @@ class Analyser:
         self._finished = True
         start_s, end_s = self._framers[0].next_s, self.sample_count / self.fs_hz
         last = self._analyse([framer.finish() for framer in self._framers], end_s)
-        stages = self._ventricular, self._rhythms, self._unreadable
-        closed = Findings(episodes=self._stamped([e for stage in stages for e in stage.finish(end_s)]))
+        ended = _without_vt(self._ventricular.finish(end_s))
+        ended += [*self._rhythms.finish(end_s), *self._unreadable.finish(end_s)]
+        closed = Findings(episodes=self._stamped(ended))
         findings = _joined([last, closed], start_s)
         return replace(
             findings,
+            rhythm=self._rhythms.verdict,
             quality=findings.quality[: math.ceil(end_s) - start_s],
             episodes=tuple(
                 replace(e, end_s=min(e.end_s, end_s), raised_s=min(e.raised_s, end_s), ongoing=False)
@@ -199,7 +201,7 @@ class Analyser:
         block = replace(block, quality=quality)
         self._past_quality = block.extended_quality[-PAST_S:]
         episodes = [
-            *ventricular.episodes,
+            *_without_vt(ventricular.episodes),
             *self._rhythms.feed(block, beats, ventricular, self.thresholds),
             *self._unreadable.feed(block),
         ]
@@ -209,6 +211,11 @@ class Analyser:
         """Stages count in whole seconds, but resampling a second takes a few samples of the next."""
         wait_s = resampling.reach(self.fs_hz) / self.fs_hz
         return tuple(replace(episode, raised_s=episode.raised_s + wait_s) for episode in episodes)
+
+
+def _without_vt(episodes: Sequence[Episode]) -> list[Episode]:
+    """The rhythm stage joins the ventricular stage's VT with runs of V beats, and reports both as one."""
+    return [episode for episode in episodes if episode.kind != Kind.VT]
 
 
 def _joined(parts: Sequence[Findings], start_s: int) -> Findings:

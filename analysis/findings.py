@@ -130,6 +130,8 @@ class Findings:
     quality: NDArray[np.uint8] = field(default_factory=lambda: np.zeros(0, np.uint8))
     """A `Quality` for each second, from `quality_start_s` on."""
     quality_start_s: int = 0
+    rhythm: str | None = None
+    """Only at the end of a short file: a model's verdict on all of it. `summarise` has the last word."""
 
 
 @dataclass(frozen=True)

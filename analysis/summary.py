@@ -24,6 +24,8 @@ class Result:
     quality: NDArray[np.uint8]
     """A `Quality` for each second from 0."""
     duration_s: float
+    rhythm: str | None = None
+    """As in `Findings`."""
 
     @property
     def readable_s(self) -> float:
@@ -56,13 +58,15 @@ def gather(findings: Iterable[Findings], duration_s: float) -> Result:
     beats = [blank_beats()]
     latest: dict[tuple[Kind, float], Episode] = {}
     quality = np.full(math.ceil(duration_s), Quality.GAP, np.uint8)
+    rhythm = None
     for part in findings:
+        rhythm = part.rhythm
         beats.append(part.beats)
         latest.update({(episode.kind, episode.start_s): episode for episode in part.episodes})
         graded = quality[part.quality_start_s : part.quality_start_s + len(part.quality)]
         graded[:] = part.quality[: len(graded)]
     episodes = sorted(latest.values(), key=lambda episode: (episode.start_s, episode.kind))
-    return Result(np.concatenate(beats), tuple(episodes), quality, duration_s)
+    return Result(np.concatenate(beats), tuple(episodes), quality, duration_s, rhythm)
 
 
 def summarise(result: Result) -> dict[str, Any]:

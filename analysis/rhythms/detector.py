@@ -1,7 +1,9 @@
 """What each rhythm detector is given, and what it must offer."""
 
-from copy import copy
-from dataclasses import dataclass, fields
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
@@ -11,7 +13,18 @@ from analysis.block import BeatView, Block, VentricularView
 from analysis.findings import Thresholds
 from analysis.rhythms.activity import Slopes
 from analysis.rhythms.log import EpisodeLog
-from analysis.state import State
+from analysis.rhythms.saved import Saved
+from analysis.rhythms.votes import Segment
+
+
+@dataclass(frozen=True)
+class Source:
+    """What is fixed for a whole stream."""
+
+    lead: str = ""
+    carries_st: bool = True
+    monitoring: bool = False
+    models: Path | None = None
 
 
 class Pulse(NamedTuple):
@@ -29,11 +42,13 @@ class Pulse(NamedTuple):
 class Context:
     """One block, and all that is known of it."""
 
-    lead: str
+    source: Source
     block: Block
     beats: BeatView
     pulses: list[Pulse]
     """One for each of `beats`."""
+    waves_mv: NDArray[np.float32]
+    """One for each of `beats`: see `cycle.beat_waves`."""
     ventricular: VentricularView
     readable: NDArray[np.bool_]
     """For each second from `block.origin_s` on: its quality is good, and there is no VF or flutter."""
@@ -45,23 +60,27 @@ class Context:
     def settled_s(self) -> float:
         return float(self.beats.settled_s[-1])
 
+    @cached_property
+    def seconds(self) -> list[tuple[int, float, list[Pulse]]]:
+        """For each second: its end, the time up to which beats were then known, and the beats it brought."""
+        ends_s = range(self.block.start_s + 1, self.block.end_s + 1)
+        stops = self.beats.reported_s.searchsorted(ends_s, "right").tolist()
+        arrived = [self.pulses[first:stop] for first, stop in zip([0, *stops], stops, strict=False)]
+        return list(zip(ends_s, self.beats.settled_s.tolist(), arrived, strict=True))
+
 
 @dataclass
-class Detector:
-    """Finds some kinds of episode. A subclass's dataclass fields are its saved state: plain values, arrays.
+class Detector(Saved):
+    """Finds some kinds of episode. Its dataclass fields are its saved state.
 
-    What it reports may not depend on how the stream was cut into blocks.
+    It overrides what it needs. What it reports may not depend on how the stream was cut into blocks.
     """
 
+    def judge(self, segments: Sequence[Segment], context: Context, log: EpisodeLog) -> None:
+        """Take the 6.4 s segments that a block completed, before `feed`; and a last, short one at the end."""
+
     def feed(self, context: Context, log: EpisodeLog) -> None:
-        raise NotImplementedError
+        """Take a block."""
 
-    def finish(self, end_s: float, log: EpisodeLog) -> None:
-        """The stream has ended: judge what is still waiting. The stage then closes every episode."""
-
-    def state(self) -> State:
-        return {field.name: copy(getattr(self, field.name)) for field in fields(self)}
-
-    def restore(self, state: State) -> None:
-        for field in fields(self):
-            setattr(self, field.name, copy(state[field.name]))
+    def finish(self, end_s: float, context: Context, log: EpisodeLog) -> None:
+        """The stream has ended: settle what is still waiting. The stage then closes every episode."""

@@ -2,11 +2,12 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
+from typing import Any
 
 from analysis.findings import Episode, Kind
 from analysis.state import State
 
-Evidence = Mapping[str, float | str | bool]
+Evidence = Mapping[str, Any]
 
 
 class EpisodeLog:
@@ -19,6 +20,9 @@ class EpisodeLog:
 
     def ongoing(self, kind: Kind) -> Episode | None:
         return self._open.get(kind)
+
+    def has_seen(self, kind: Kind) -> bool:
+        return kind in self._open or kind in self._ended_s
 
     def report(
         self,
@@ -36,7 +40,8 @@ class EpisodeLog:
             start_s, now_s = known.start_s, known.raised_s
         else:
             start_s = max(start_s, self._ended_s.get(kind, 0.0))
-        rate_bpm = None if rate_bpm is None else round(rate_bpm, 1)
+        rate_bpm = None if rate_bpm is None or rate_bpm != rate_bpm else round(rate_bpm, 1)
+        evidence = {name: value for name, value in evidence.items() if value == value}  # JSON has no NaN
         episode = Episode(kind, start_s, end_s, float(now_s), True, rate_bpm, round(confidence, 2), evidence)
         self._open[kind] = self._news[kind, start_s] = episode
 

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from analysis.block import PAST_S, BeatView, Block
 from analysis.rhythms.activity import Slopes, last_activity_s, qrs_slopes
 from analysis.rhythms.detector import Pulse
-from analysis.state import State
+from analysis.rhythms.saved import Saved
 
 T_WAVE_S = 0.5
 _BEFORE_QRS_S = 0.12
@@ -17,7 +17,7 @@ _LONG_RR_S = 1.3
 
 
 @dataclass
-class PulseReader:
+class PulseReader(Saved):
     last_s: float = -math.inf
     unreadable_until_s: float = 0.0
     qrs: Slopes = field(default_factory=lambda: np.zeros(0, np.float32))
@@ -42,9 +42,3 @@ class PulseReader:
         self.last_s, self.qrs = float(times_s[-1]), qrs_slopes(block, times_s[-1])
         columns = (times_s, beats["label"], beats["confidence"], rr_s, view.reported_s)
         return list(map(Pulse._make, zip(*(column.tolist() for column in columns), strict=True)))
-
-    def state(self) -> State:
-        return dict(vars(self))
-
-    def restore(self, state: State) -> None:
-        vars(self).update(state)

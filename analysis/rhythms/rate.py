@@ -15,6 +15,7 @@ _HYSTERESIS = 1.05
 @dataclass
 class Rate(Detector):
     rr_s: list[float] = field(default_factory=list)
+    labels: str = ""
     totals: dict[str, list[float]] = field(default_factory=dict)
     """For each open episode: intervals, their seconds, and the extreme rate."""
 
@@ -26,12 +27,18 @@ class Rate(Detector):
                 self.rr_s = []
                 continue
             self.rr_s = [*self.rr_s[-15:], pulse.rr_s]
+            self.labels = self.labels[-15:] + pulse.label
             if pulse.rr_s * _HYSTERESIS > slow_rr_s:
                 self._judge(Kind.BRADYCARDIA, pulse, context.thresholds.bradycardia_bpm, log)
-            elif pulse.rr_s < fast_rr_s * _HYSTERESIS:
+            elif pulse.rr_s < fast_rr_s * _HYSTERESIS and not self._is_vt(pulse, context):
                 self._judge(Kind.TACHYCARDIA, pulse, context.thresholds.tachycardia_bpm, log)
         for kind in _INTERVALS:
             log.expire(kind, context.settled_s, _HOLD_S)
+
+    def _is_vt(self, pulse: Pulse, context: Context) -> bool:
+        """Then it has an episode of its own."""
+        in_signal = context.ventricular.tachycardia[pulse.reported_s - context.block.start_s - 1]
+        return bool(in_signal) or self.labels.count("V") > len(self.labels) / 2
 
     def _judge(self, kind: Kind, pulse: Pulse, limit_bpm: float, log: EpisodeLog) -> None:
         log.expire(kind, pulse.time_s, _HOLD_S)

@@ -21,19 +21,18 @@ class Silence(Detector):
     last_beat_s: float = -math.inf
 
     def feed(self, context: Context, log: EpisodeLog) -> None:
-        block, pulses = context.block, context.pulses
-        unreadable = (~context.readable[PAST_S:] | context.ventricular.suspected).tolist()
-        taken = 0
-        for second, settled_s in enumerate(context.beats.settled_s.tolist()):
-            now_s = block.start_s + second + 1
-            while taken < len(pulses) and pulses[taken].reported_s <= now_s:
-                self._beat(pulses[taken], context, log)
-                taken += 1
-            if unreadable[second]:
+        view = context.ventricular
+        unreadable = (~context.readable[PAST_S:] | view.suspected | view.tachycardia).tolist()
+        first_look_s = min(_FIRST_LOOK_S, context.thresholds.asystole_s)
+        for (now_s, settled_s, pulses), blind in zip(context.seconds, unreadable, strict=True):
+            for pulse in pulses:
+                self._beat(pulse, context, log)
+            if blind:
                 log.close(Kind.ASYSTOLE)
                 self.quiet_since_s = now_s
-            elif settled_s - self.quiet_since_s >= min(_FIRST_LOOK_S, context.thresholds.asystole_s):
-                qrs = qrs_slopes(block, pulses[taken - 1].time_s) if taken else context.earlier_qrs
+            elif settled_s - self.quiet_since_s >= first_look_s:
+                fresh = context.pulses and context.pulses[0].reported_s <= now_s
+                qrs = qrs_slopes(context.block, self.last_beat_s) if fresh else context.earlier_qrs
                 self._wait(settled_s, now_s, qrs, context, log)
 
     def _beat(self, pulse: Pulse, context: Context, log: EpisodeLog) -> None:
@@ -69,5 +68,5 @@ class Silence(Detector):
             now_s,
             rate_bpm=0.0 if kind == Kind.ASYSTOLE else 60 / (end_s - self.quiet_since_s),
             confidence=0.95 if after_beat else 0.7,
-            evidence=evidence,  # type: ignore[arg-type]
+            evidence=evidence,
         )

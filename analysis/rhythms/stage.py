@@ -3,15 +3,22 @@
 from collections.abc import Sequence
 from pathlib import Path
 
-import numpy as np
-
-from analysis.block import PAST_S, BeatView, Block, VentricularView
-from analysis.findings import Episode, Quality, Thresholds
-from analysis.rhythms.detector import Context, Detector
+from analysis.block import BeatView, Block, VentricularView
+from analysis.findings import Episode, Thresholds
+from analysis.rhythms.af import AtrialFibrillation
+from analysis.rhythms.av_block import AvBlock
+from analysis.rhythms.detector import Context, Detector, Source
+from analysis.rhythms.geminy import Geminy
 from analysis.rhythms.log import EpisodeLog
-from analysis.rhythms.pulses import PulseReader
 from analysis.rhythms.rate import Rate
+from analysis.rhythms.reader import Reader
+from analysis.rhythms.repolarisation import Repolarisation
+from analysis.rhythms.segments import Segments
+from analysis.rhythms.short_file import ShortFile
 from analysis.rhythms.silence import Silence
+from analysis.rhythms.svt import SupraventricularTachycardia
+from analysis.rhythms.ventricular_runs import VentricularRuns
+from analysis.rhythms.votes import vote
 from analysis.state import State
 
 
@@ -19,42 +26,62 @@ class RhythmStage:
     def __init__(
         self, *, lead: str = "", carries_st: bool = True, monitoring: bool = False, models: Path | None = None
     ) -> None:
-        self._lead = lead
+        self._source = Source(lead, carries_st, monitoring, models)
         self._log = EpisodeLog()
-        self._pulses = PulseReader()
-        self._past_fibrillating = np.zeros(PAST_S, np.bool_)
-        self._detectors: dict[str, Detector] = {"silence": Silence(), "rate": Rate()}
+        self._reader = Reader()
+        self._context: Context | None = None
+        self._short_file = ShortFile()
+        # To add a detector, add a line. One that a saved state does not name starts afresh.
+        self._detectors: dict[str, Detector] = {
+            "silence": Silence(),
+            "rate": Rate(),
+            "ventricular_runs": VentricularRuns(),
+            "geminy": Geminy(),
+            "svt": SupraventricularTachycardia(),
+            "av_block": AvBlock(),
+            "af": AtrialFibrillation(),
+            "repolarisation": Repolarisation(),
+            "short_file": self._short_file,
+        }
+
+    @property
+    def verdict(self) -> str | None:
+        """After `finish`: the model's verdict, if the stream was a short file."""
+        return self._short_file.verdict
 
     def feed(
         self, block: Block, beats: BeatView, ventricular: VentricularView, thresholds: Thresholds
     ) -> Sequence[Episode]:
-        fibrillating = np.concatenate([self._past_fibrillating, ventricular.fibrillating])
-        self._past_fibrillating = fibrillating[-PAST_S:]
-        readable = (block.extended_quality == Quality.GOOD) & ~fibrillating
-        earlier_qrs = self._pulses.qrs
-        pulses = self._pulses.read(block, beats, readable)
-        context = Context(self._lead, block, beats, pulses, ventricular, readable, earlier_qrs, thresholds)
+        self._context, segments = self._reader.read(self._source, block, beats, ventricular, thresholds)
+        self._judge(segments, self._context)
         for detector in self._detectors.values():
-            detector.feed(context, self._log)
+            detector.feed(self._context, self._log)
         return self._log.take_news()
 
     def finish(self, end_s: float) -> Sequence[Episode]:
-        for detector in self._detectors.values():
-            detector.finish(end_s, self._log)
+        """It follows the `feed` of the stream's last block."""
+        if self._context:
+            self._judge(self._reader.segmenter.finish(end_s), self._context)
+            for detector in self._detectors.values():
+                detector.finish(end_s, self._context, self._log)
         self._log.close_all()
         return self._log.take_news()
+
+    def _judge(self, segments: Segments | None, context: Context) -> None:
+        if segments:
+            voted = vote(segments, self._source.models)
+            for detector in self._detectors.values():
+                detector.judge(voted, context, self._log)
 
     def state(self) -> State:
         return {
             "log": self._log.state(),
-            "pulses": self._pulses.state(),
-            "past_fibrillating": self._past_fibrillating,
+            "reader": self._reader.state(),
             "detectors": {name: detector.state() for name, detector in self._detectors.items()},
         }
 
     def restore(self, state: State) -> None:
         self._log.restore(state["log"])
-        self._pulses.restore(state["pulses"])
-        self._past_fibrillating = state["past_fibrillating"]
+        self._reader.restore(state["reader"])
         for name, saved in state["detectors"].items():
             self._detectors[name].restore(saved)

@@ -31,6 +31,10 @@ TRAINERS: tuple[Trainer, ...] = (
     # Ventricular rhythms and the phone's screen
 
     # Other rhythms
+    Trainer("af_rr", "analysis.training.rhythms.af_rr", ("afdb", "nsrdb")),
+    Trainer("af", "analysis.training.rhythms.af", ("cinc2017", "chapman", "mitdb", "svdb"), ("af_rr",)),
+    Trainer("verdict", "analysis.training.rhythms.verdict", ("cinc2017", "chapman"), ("af_rr",)),
+    Trainer("segment_ensemble", "analysis.training.rhythms.ensemble", ("chapman",)),
 )  # fmt: skip
 
 

@@ -3,7 +3,8 @@ import pytest
 
 from analysis.findings import Thresholds
 from analysis.simulator import parse_script, simulate
-from tests.analysis.rhythms.playing import analyse, kinds, only, play
+from tests.analysis.rhythms.playing import kinds, only, play
+from tests.analysis.streaming import analyse
 
 
 def test_a_pause_is_one_episode_from_beat_to_beat():
