@@ -36,7 +36,8 @@ AUTH_PASSWORD_VALIDATORS = [
     {"NAME": _VALIDATORS + "NumericPasswordValidator"},
     {
         "NAME": _VALIDATORS + "UserAttributeSimilarityValidator",
-        "OPTIONS": {"user_attributes": ["email", "name"]},
+        # It compares letters in any order, so at its default it refuses good phrases by chance.
+        "OPTIONS": {"user_attributes": ["email", "name"], "max_similarity": 0.9},
     },
 ]
 
