@@ -6,6 +6,8 @@ from datetime import UTC, datetime, timedelta
 from pathlib import Path
 from zoneinfo import ZoneInfo
 
+from tqdm import tqdm
+
 from analysis.analyser import model_version
 from analysis.commands.analyze import analyse_ecg
 from analysis.commands.file_batch import add_reading_arguments, open_as_asked
@@ -38,7 +40,10 @@ def run(args: argparse.Namespace) -> int:
             target /= f"{ecg.source}.pdf"
         target.parent.mkdir(parents=True, exist_ok=True)
         start, clock = _placed(args.start or ecg.started_at, args.time_zone)
-        stream = FileStream(ecg, analyse_ecg(ecg), start)
+        with tqdm(total=1, bar_format="{percentage:3.0f}% |{bar}|", leave=False, disable=None) as bar:
+            stream = FileStream(
+                ecg, analyse_ecg(ecg, progress=lambda share: bar.update(share - bar.n)), start
+            )
         report = HolterReport(
             Study(start, start + timedelta(seconds=ecg.duration_s), clock, [stream]),
             Particulars(

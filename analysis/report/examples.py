@@ -15,6 +15,7 @@ SYMPTOM_REACH_S = 45
 MAX_SYMPTOM_STRIPS = 12
 _MAX_ROWS = 3
 _LEAD_IN_S = 2
+_SYMPTOM_STRIP_S = 10
 ECTOPY_NAMES = {"V": "Ventricular", "S": "Supraventricular"}
 
 
@@ -45,7 +46,8 @@ def rhythm_at(study: Study, symptom: Symptom) -> SymptomRhythm:
             found.append("Too little readable ECG to judge" if not found else "partly unreadable")
         intervals_s = result.intervals_s()
         rate_bpm = 60 / float(np.nanmean(intervals_s)) if np.isfinite(intervals_s).any() else None
-        place = Place(0, index, at_s, at_s, symptom.at)
+        # People press the button after they feel something.
+        place = Place(0, index, max(0, at_s - _SYMPTOM_STRIP_S), at_s, symptom.at)
         return SymptomRhythm(symptom, "; ".join(found) or "No arrhythmia found", rate_bpm, place)
     return SymptomRhythm(symptom, "No ECG at this time")
 
@@ -91,7 +93,11 @@ def _wanted(figures: Figures, symptoms: list[SymptomRhythm]) -> list[tuple[str, 
         if place := figures.longest_runs.get(label):
             what = {1: "beat", 2: "couplet"}.get(int(place.value), f"run of {place.value:.0f} beats")
             wanted.append((f"{name} {what}", place))
-    at_symptoms = [(f"Symptom {number}", each.place) for number, each in enumerate(symptoms, 1) if each.place]
+    at_symptoms = [
+        (f"Symptom {number}, with the {_SYMPTOM_STRIP_S} s before it", each.place)
+        for number, each in enumerate(symptoms, 1)
+        if each.place
+    ]
     return wanted + at_symptoms[:MAX_SYMPTOM_STRIPS]
 
 

@@ -210,7 +210,7 @@ class _StreamTally:
                 total.longest = self.place(end_s - start_s, start_s, end_s)
             total.count += 1
             total.total_s += end_s - start_s
-            if episode.rate_bpm:
+            if episode.rate_bpm and episode.kind not in PAUSES:
                 rates = (*(total.rates_bpm or ()), episode.rate_bpm)
                 total.rates_bpm = (min(rates), max(rates))
 

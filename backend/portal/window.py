@@ -12,6 +12,7 @@ from analysis.report import paper, wording
 from backend.portal.urgency import tone_of
 from backend.recordings import selectors
 from backend.recordings.models import NOT_ANALYSED, Episode, Event, Recording
+from backend.reports.selectors import symptom_names
 
 MAX_WINDOW_S = 300
 _QUALITY_NAMES = {
@@ -59,7 +60,6 @@ def read_window(
     ticks = [began + pace * second + timedelta(milliseconds=1) for second in range(last_s - first_s + 1)]
     local = [when.astimezone(recording.patient.zone) for when in ticks]
     symptoms = recording.patient.events.filter(type=Event.Type.SYMPTOM, at__gte=began, at__lt=ended)
-    names = dict(Event.Symptom.choices)
     return {
         "first_s": first_s,
         "duration_s": recording.duration_s,
@@ -75,9 +75,6 @@ def read_window(
             else [episode.start_s, episode.end_s, f"Rejected: {KIND_NAMES[episode.kind]}", "muted"]
             for episode in episodes
         ],
-        "symptoms": [
-            [first_s + (event.at - began) / pace, ", ".join(names.get(each, each) for each in event.symptoms)]
-            for event in symptoms
-        ],
+        "symptoms": [[first_s + (event.at - began) / pace, symptom_names(event)] for event in symptoms],
         "clock": [[wording.day(when), f"{when:%H:%M:%S}", when.tzname()] for when in local],
     }

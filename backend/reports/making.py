@@ -17,6 +17,7 @@ from analysis.report.typesetting import isolated
 from backend.recordings.models import Event
 from backend.recordings.selectors import recordings_between
 from backend.reports.models import Report
+from backend.reports.selectors import symptom_names
 from backend.reports.spans import spans_between
 from backend.reports.stored_stream import StoredStream
 
@@ -65,7 +66,7 @@ def gather(report: Report) -> HolterReport:
     patient, start, end = report.patient, report.starts_at, report.ends_at
     streams = [StoredStream(span) for span in spans_between(patient, start, end, report.recording)]
     events = patient.events.filter(type=Event.Type.SYMPTOM, at__range=(start, end)).order_by("at", "pk")
-    symptoms = [Symptom(event.at, describe_symptom(event)) for event in events]
+    symptoms = [Symptom(event.at, _describe(event)) for event in events]
     study = Study(start, end, Clock(patient.zone), streams, symptoms, patient.thresholds)
 
     unreviewed = sum(
@@ -85,9 +86,8 @@ def gather(report: Report) -> HolterReport:
     return HolterReport(study, Particulars(patient.name, facts, cautions, _provenance(streams)))
 
 
-def describe_symptom(event: Event) -> str:
-    names = dict(Event.Symptom.choices)
-    reported = ", ".join(names.get(symptom, symptom) for symptom in event.symptoms) or "Symptom"
+def _describe(event: Event) -> str:
+    reported = symptom_names(event)
     return f"{reported}: {isolated(event.note)}" if event.note else reported
 
 

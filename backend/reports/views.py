@@ -12,10 +12,10 @@ from django.views.decorators.http import require_http_methods, require_POST, req
 from backend.accounts import audit
 from backend.accounts.access import AuthenticatedRequest, patient_view
 from backend.accounts.models import Patient, Role
-from backend.recordings.models import BeatCorrection, EpisodeReview
 from backend.reports import services
 from backend.reports.forms import MAX_DAYS, InterpretationForm, PeriodForm
 from backend.reports.models import Report
+from backend.reports.selectors import corrected_since
 
 _USUAL_PERIOD = timedelta(days=14)
 # Findings in the last moments of a live recording are not final yet.
@@ -77,7 +77,7 @@ def report(request: AuthenticatedRequest, patient: Patient, report_id: UUID) -> 
                 return _act(request, report, form.cleaned_data["interpretation"])
         except services.ReportError as error:
             messages.error(request, str(error))
-    context = {"patient": patient, "report": report, "form": form, "outdated": _corrected_since(report)}
+    context = {"patient": patient, "report": report, "form": form, "outdated": corrected_since(report)}
     return render(request, "reports/report.html", context)
 
 
@@ -95,20 +95,6 @@ def _act(request: AuthenticatedRequest, report: Report, interpretation: str) -> 
         services.remake(report, interpretation)
         audit.record_change(request, report.patient, "changed a draft report")
     return redirect(report)
-
-
-def _corrected_since(report: Report) -> bool:
-    if report.busy or report.made_at is None:
-        return False
-    start, end = report.starts_at, report.ends_at
-    recordings = report.patient.recordings.filter(started_at__lt=end, ended_at__gt=start)
-    if report.recording_id:
-        recordings = recordings.filter(pk=report.recording_id)
-    episodes = EpisodeReview.objects.filter(
-        episode__recording__in=recordings, episode__started_at__lt=end, episode__ended_at__gt=start
-    )
-    beats = BeatCorrection.objects.filter(recording__in=recordings)
-    return any(changes.filter(made_at__gt=report.made_at).exists() for changes in (episodes, beats))
 
 
 @require_safe

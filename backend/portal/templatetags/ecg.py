@@ -77,7 +77,7 @@ def ecg_strip(
         labels = [
             (f"{(time_s - second) * paper.MM_PER_S:.1f}", label)
             for time_s, label in labelled
-            if abs(time_s - second - 0.5) < 0.6
+            if abs(time_s - second - 0.5) < 0.6 and time_s < last - 0.05
         ]
         seconds.append(_Second(path, clock, missing, _mark(second, mark_from_s, mark_to_s), labels))
     return {

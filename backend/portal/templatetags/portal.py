@@ -13,7 +13,6 @@ from backend.accounts.models import Patient
 from backend.portal import navigation
 
 register = template.Library()
-_NOTHING = "–"
 
 
 @register.simple_tag(takes_context=True)
@@ -28,7 +27,7 @@ def patient_navigation(context: template.RequestContext, patient: Patient) -> li
 
 def _time_element(when: datetime | None, patient: Patient | str, pattern: str) -> str:
     if not when:
-        return _NOTHING
+        return wording.NOTHING
     local = when.astimezone(ZoneInfo(patient if isinstance(patient, str) else patient.time_zone))
     text = pattern.format(day=wording.day(local), t=local)
     return format_html('<time datetime="{}">{}</time>', local.isoformat(timespec="seconds"), text)
@@ -70,7 +69,7 @@ def ago(when: datetime | None) -> str:
 def duration(length: float | timedelta | None) -> str:
     if isinstance(length, timedelta):
         length = length.total_seconds()
-    return _NOTHING if length is None else wording.duration(length)
+    return wording.NOTHING if length is None else wording.duration(length)
 
 
 @register.filter

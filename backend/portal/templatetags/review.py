@@ -8,9 +8,11 @@ from django import template
 from analysis.report import wording
 from backend.portal import reasons, urgency
 from backend.portal.forms import KIND_CHOICES, LABEL_CHOICES
-from backend.recordings.models import Episode, Event
+from backend.recordings.models import Episode
+from backend.reports.selectors import symptom_names
 
 register = template.Library()
+register.filter(symptom_names)
 register.filter("tone", urgency.tone_of)
 register.filter("percent_of", wording.percent)
 register.filter("whole", wording.whole)
@@ -19,12 +21,6 @@ register.filter("whole", wording.whole)
 @register.filter
 def beat_name(label: str) -> str:
     return reasons.BEAT_NAMES[label]
-
-
-@register.filter
-def symptom_names(event: Event) -> str:
-    names = dict(Event.Symptom.choices)
-    return ", ".join(names.get(symptom, symptom) for symptom in event.symptoms) or "Symptom"
 
 
 @register.filter

@@ -38,7 +38,7 @@ export class EcgWindow {
       if (second % everyS === 0 && second <= data.duration_s) paper.label(second, time, { below: true, small: true });
     });
     const busyUntilS = [];
-    const symptoms = data.symptoms.map(([atS, names]) => [atS, atS + 0.2, `Symptom: ${names}`, "brand"]);
+    const symptoms = data.symptoms.map(([atS, names]) => [atS, atS + 0.2, `Reported: ${names}`, "brand"]);
     for (const [fromS, toS, name, colour] of [...data.episodes, ...symptoms].sort((a, b) => a[0] - b[0])) {
       let lane = 0;
       while (busyUntilS[lane] > fromS) lane += 1;
