@@ -131,15 +131,17 @@ def _record(delivery: Delivery, attempt: Attempt, error: ChannelError | None) ->
     alert = delivery.alert
     with patient_locked(alert.patient_id) if alert else transaction.atomic():
         Attempt.objects.filter(pk=attempt.pk).update(ended_at=now, problem=str(error or ""))
-        _note_on_channel(delivery, error, now)
         if error is None:
             delivery.release(state=Delivery.State.SENT, sent_at=now, reason="")
             if delivery.purpose in Delivery.CALLS:
-                Alert.objects.filter(pk=delivery.alert_id, notified_at=None).update(notified_at=now)
+                unsent = Alert.objects.filter(deliveries=delivery, round=delivery.round, notified_at=None)
+                unsent.update(notified_at=now)
         elif again_at := _retry_at(delivery, error, now):
             _end(delivery, Delivery.State.WAITING, str(error), again_at)
         else:
             _end(delivery, Delivery.State.FAILED, str(error))
+        # Last, as removing a channel locks its deliveries first.
+        _note_on_channel(delivery, error, now)
 
 
 def _retry_at(delivery: Delivery, error: ChannelError, now: datetime) -> datetime | None:

@@ -77,6 +77,8 @@ def _alert_nearby(new: Sighting) -> Alert | None:
         alert = old.alert
         if new.about.priority < alert.priority and _has_come_back(alert, new):
             continue  # Beginning that alert again would lower it.
+        if old.about.priority < new.about.priority <= alert.priority:
+            continue  # A lingering mild finding must not make a new emergency pass for a repeat.
         within_s = SETTLE[max(alert.priority, new.about.priority)].total_seconds()
         repeats = old.about.family == new.about.family and gap_s(old, new) <= within_s
         if repeats or same_event(old, new) or is_part_of(new, old) or grows_from(new, old):
@@ -132,8 +134,7 @@ def _break_through(alert: Alert, sighting: Sighting, why: Entry.What) -> None:
         # Old data has made it worse, but what is happening now is still happening.
         fields |= {"late": False, "state": alert.state}
     unanswered = {"acknowledged_by": None, "acknowledged_at": None, "cleared_at": None, "closed_at": None}
-    alert.change(
-        lead=sighting, round=alert.round + 1, step=0, raised_at=timezone.now(), **unanswered, **fields
-    )
+    fields |= {"raised_at": timezone.now(), "notified_at": None}
+    alert.change(lead=sighting, round=alert.round + 1, step=0, **unanswered, **fields)
     Entry.objects.create(alert=alert, what=why)
     escalation.begin(alert)

@@ -51,7 +51,7 @@ class Alert(Work):
     raised_at = models.DateTimeField(default=timezone.now, help_text="It opened, or last broke through.")
     step = models.PositiveIntegerField(default=0, help_text="How far this round has escalated.")
     escalate_at = models.DateTimeField(null=True, blank=True)
-    notified_at = models.DateTimeField(null=True, blank=True, help_text="A service first took a message.")
+    notified_at = models.DateTimeField(null=True, blank=True, help_text="First call sent since raised_at.")
     acknowledged_by = models.ForeignKey(settings.AUTH_USER_MODEL, models.PROTECT, null=True, blank=True)
     acknowledged_at = models.DateTimeField(null=True, blank=True)
     cleared_at = models.DateTimeField(null=True, blank=True)

@@ -5,21 +5,24 @@ from collections.abc import Iterable
 from datetime import timedelta
 from typing import Any
 
-from django.db.models import BooleanField, ExpressionWrapper, Q, QuerySet
+from django.db.models import Case, Q, QuerySet, When
 from django.utils import timezone
 
 from backend.accounts.models import Device, Patient
 from backend.alerts.grouping import gap_s, same_event
+from backend.alerts.kinds import Priority
 from backend.alerts.models import Alert, Sighting
 from backend.recordings.models import Recording
 
 
 def open_alerts(patients: Iterable[Patient]) -> QuerySet[Alert]:
-    """Alerts that are unanswered or not yet over: the unanswered first, then by priority, then the newest."""
+    """Alerts that are unanswered or not yet over: emergencies, then the unanswered, then by priority."""
     alerts = Alert.objects.filter(patient__in=patients, closed_at=None)
-    answered = ExpressionWrapper(Q(acknowledged_at__isnull=False), BooleanField())
+    emergency = Q(priority=Priority.HIGH, late=False) & ~Q(state=Alert.State.CLEARED)
+    emergencies_first = Case(When(emergency, then=0), default=1)
+    unanswered_first = Case(When(acknowledged_at=None, then=0), default=1)
     return alerts.select_related("patient", "acknowledged_by").order_by(
-        answered.asc(), "-priority", "-started_at"
+        emergencies_first, unanswered_first, "-priority", "-started_at"
     )
 
 

@@ -99,7 +99,7 @@ class Migration(migrations.Migration):
                 ("escalate_at", models.DateTimeField(blank=True, null=True)),
                 (
                     "notified_at",
-                    models.DateTimeField(blank=True, help_text="A service first took a message.", null=True),
+                    models.DateTimeField(blank=True, help_text="First call sent since raised_at.", null=True),
                 ),
                 ("acknowledged_at", models.DateTimeField(blank=True, null=True)),
                 ("cleared_at", models.DateTimeField(blank=True, null=True)),

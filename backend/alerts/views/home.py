@@ -66,7 +66,7 @@ def _own_page(request: AuthenticatedRequest, records: QuerySet[Patient]) -> Http
 
 
 @require_POST
-@patient_view(Role.PATIENT, *reach.RESPONDERS, saw="the monitoring status")
+@patient_view(Role.PATIENT, saw="the monitoring status")
 def pause(request: AuthenticatedRequest, patient: Patient) -> HttpResponse:
     form = PauseForm(request.POST)
     if form.is_valid():
@@ -82,7 +82,7 @@ def pause(request: AuthenticatedRequest, patient: Patient) -> HttpResponse:
 @never_cache
 @role_required(*reach.RESPONDERS)
 def poll(request: AuthenticatedRequest) -> JsonResponse:
-    """Every open page asks this once a second, so it is one query, on the index of open alerts."""
+    """Every open page asks this once a second, so it reads only the index of open alerts."""
     snoozed = Snooze.objects.filter(
         patient=OuterRef("patient"), kind=OuterRef("kind"), until__gt=timezone.now()
     )
@@ -91,6 +91,8 @@ def poll(request: AuthenticatedRequest) -> JsonResponse:
     )
     urgent_first = Case(When(priority=Priority.HIGH, then=0), default=1)
     alerts = list(unanswered.select_related("patient").order_by(urgent_first, "-raised_at")[:_POLLED])
+    if alerts:
+        audit.record_view(request, None, "the open alerts")
     listed = [
         {
             "key": f"{alert.uuid}@{alert.raised_at.timestamp()}",

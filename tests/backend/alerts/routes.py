@@ -6,7 +6,7 @@ from tests.backend.route_table import (
     CARDIOLOGIST,
     CAREGIVER,
     EVERYONE,
-    TEAM,
+    PATIENT,
     Route,
 )
 
@@ -36,7 +36,7 @@ ROUTES = [
     Route("alerts:snooze", _RESPONDERS, _alert, method="post", data={"hours": "1"}),
     Route("alerts:history", _RESPONDERS),
     Route("alerts:end_snoozes", _RESPONDERS, method="post"),
-    Route("alerts:pause", TEAM, method="post", data={"minutes": "30"}),
+    Route("alerts:pause", PATIENT, method="post", data={"minutes": "30"}),
     Route("alerts:channels", _ANY_RESPONDER),
     Route("alerts:add_push", _ANY_RESPONDER, method="post", data=_subscription),
     Route("alerts:add_email", _ANY_RESPONDER, method="post"),

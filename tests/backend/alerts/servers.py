@@ -15,7 +15,7 @@ class Request:
 
 
 class Service(ThreadingHTTPServer):
-    """Records each request. Gives the `answers` (status, headers) in turn, and then 201."""
+    """Records each request. Gives the `answers` (status, headers) in turn, and then 200."""
 
     daemon_threads = True
 
@@ -56,7 +56,7 @@ class _Handler(BaseHTTPRequestHandler):
         body = self.rfile.read(int(self.headers.get("Content-Length", 0)))
         self.server.requests.append(Request(self.path, self.headers, body))
         self.server.may_answer.wait()
-        status, headers = self.server.answers.pop(0) if self.server.answers else (201, {})
+        status, headers = self.server.answers.pop(0) if self.server.answers else (200, {})
         self.send_response(status)
         for name, value in {"Content-Length": "0", **headers}.items():
             self.send_header(name, value)

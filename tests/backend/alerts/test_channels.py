@@ -72,7 +72,7 @@ def verified_claims(authorization):
 def test_a_push_service_can_check_the_headers_and_the_browser_can_decrypt(
     stream, caregiver, service, settings
 ):
-    browser = Browser()
+    browser, service.answers = Browser(), [(201, {})]
     browser.subscribe(caregiver, f"http://{service.address}/push/1")
     stream.finds("vf")
     run_due_work()
@@ -167,7 +167,7 @@ def test_ntfy_gets_its_highest_priority_and_a_link_to_tap(stream, caregiver, ser
     stream.finds("vf")
     run_due_work()
     headers = service.requests[0].headers
-    assert headers["X-Priority"] == "max"
+    assert (headers["X-Priority"], Delivery.objects.get().state) == ("max", "sent")
     assert headers["X-Click"].endswith(Alert.objects.get().get_absolute_url())
 
 

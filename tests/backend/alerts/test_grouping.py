@@ -69,11 +69,12 @@ def test_repeats_are_grouped_and_distant_episodes_are_not(stream):
 
 def test_a_worse_finding_breaks_through_an_acknowledgement(stream, caregiver):
     stream.finds("pause", ago_s=60, lasting_s=3)
+    run_due_work()
     services.acknowledge(Alert.objects.get(), caregiver)
     stream.finds("asystole")
     alert = Alert.objects.get()
     assert (alert.kind, alert.priority, alert.needs_answer, calls()) == ("asystole", Priority.HIGH, True, 2)
-    assert alert.entries.get(what="acknowledged").user == caregiver
+    assert (alert.entries.get(what="acknowledged").user, alert.notified_at) == (caregiver, None)
 
 
 def test_a_long_mild_episode_does_not_swallow_another_kind(stream):
@@ -168,3 +169,17 @@ def test_a_symptom_repeated_after_an_answer_is_sent_again(stream, caregiver):
     services.acknowledge(Alert.objects.get(), caregiver)
     stream.event("symptom", symptoms=["dizziness"])
     assert (Alert.objects.get().needs_answer, calls()) == (True, 2)
+
+
+def test_a_lingering_fast_rate_does_not_make_a_new_emergency_a_repeat(stream, caregiver):
+    stream.finds("vf", ago_s=400, lasting_s=10)
+    stream.finds("tachycardia", ago_s=395)
+    services.acknowledge(Alert.objects.get(), caregiver)
+    stream.warns("vf")
+    assert (Alert.objects.filter(acknowledged_at=None).get().kind, calls()) == ("vf", 2)
+
+
+def test_a_warning_dated_in_the_future_counts_as_now(stream):
+    stream.warns("vf", ago_s=-86400)
+    alert = Alert.objects.get()
+    assert alert.started_at <= alert.opened_at

@@ -78,7 +78,7 @@ def test_a_library_that_does_follow_redirects_is_stopped_at_the_second_connectio
 
 def test_the_guard_leaves_the_server_s_own_connections_alone(service, settings):
     settings.ALLOW_PRIVATE_CHANNELS = False
-    assert requests.get(f"http://{service.address}/", timeout=30).status_code == 201
+    assert requests.get(f"http://{service.address}/", timeout=30).status_code == 200
 
 
 def test_the_form_refuses_an_inside_address_at_once(caregiver, service, settings, client):

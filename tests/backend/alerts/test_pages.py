@@ -113,7 +113,7 @@ def test_pages_cost_the_same_for_one_patient_as_for_many(client, patient, role):
                 assert client.get(address).status_code == 200
             counts.append(len(queries))
     assert counts[:2] == counts[2:]
-    assert counts[1] <= 4
+    assert counts[1] <= 5
 
 
 def test_the_patient_announces_a_pause_and_ends_it(client, patient, stream):
@@ -151,3 +151,13 @@ def test_numbers_are_dialled_as_people_mean_them():
         "tel:0205550100",
         "tel:112",
     ]
+
+
+def test_an_answered_emergency_stays_on_top_and_hides_the_stale_heart_rate(carer, stream):
+    stream.is_heard()
+    stream.finds("vf")
+    carer.post(Alert.objects.get().get_absolute_url() + "acknowledge/")
+    stream.finds("af")
+    page = carer.get("/alerts/")
+    assert [alert.kind for alert in page.context["page"]] == ["vf", "af"]
+    assert "Heart rate" not in page.text
