@@ -17,10 +17,10 @@ from analysis.rhythms.padded import Array
 _HZ = RATE_HZ // 2
 _SPAN = 475  # samples before a beat that are looked at: 3.8 s
 _REACH = 9  # half a P wave and its shoulders
-_MAX_RR_S, _SLOW_RR_S, _MIN_RR_S, _JUMP = 3.2, 1.15, 0.8, 1.35
+_MAX_RR_S, _SLOW_RR_S, _MIN_RR_S, _JUMP = 3.2, 1.15, 0.8, 1.45
 _HOLD_S = 30.0
-_ALIKE, _CERTAIN = 0.7, 0.85
-_MIN_P_MV = 0.035
+_ALIKE, _CERTAIN = 0.75, 0.9
+_MIN_P_MV, _MAX_P_MV = 0.035, 0.5
 
 
 class Blocked(NamedTuple):
@@ -28,17 +28,15 @@ class Blocked(NamedTuple):
 
     likeness: Array
     """1 if it is a copy of the conducted P wave, 0 or less if it is nothing like."""
-    steadiness: Array
-    """The same, for the two conducted P waves."""
-    p_mv: Array
     clarity: Array
     """The P wave against what else happens between the blocked one and the next."""
     lengthening_s: Array
     """PR before the interval less PR after it."""
 
 
-def look_for_p(block: Block, times_s: Array, rr_s: Array) -> Blocked:
-    mv = block.around(times_s, 2 * _SPAN + 2, 1)
+def look_for_p(block: Block, times_s: Array, rr_s: Array, sudden: Array) -> Blocked:
+    """An interval that is not suddenly long may be slow sinus rhythm, so its P wave must be past the T wave."""
+    mv = block.around(times_s, 2 * _SPAN + 2, 2 * _REACH + 3)
     mv = (mv[:, :-4:2] + mv[:, 1:-3:2] + mv[:, 2:-2:2] + mv[:, 3:-1:2] + mv[:, 4::2]) / 5
     windows = sliding_window_view(mv, 2 * _REACH + 1, axis=1)
     row = np.arange(len(mv))
@@ -67,8 +65,23 @@ def look_for_p(block: Block, times_s: Array, rr_s: Array) -> Blocked:
     centres, shapes = near(blocked_at + 2 * _REACH, 48)
     between = np.where(centres < at[:, None] - 2 * _REACH, (shapes**2).sum(axis=2), 0).max(axis=1)
     lengthening_s = ((earlier_beat - earlier_at) - (_SPAN - at)) / _HZ
+    # The T wave of a premature beat often stands just where a blocked P wave would.
+    qrs, earlier_qrs = (
+        near(beat - _REACH // 2, 1)[1][:, 0] for beat in (np.full(len(mv), _SPAN), earlier_beat)
+    )
+    unlike = ((qrs - earlier_qrs) ** 2).sum(axis=1) / np.sqrt(
+        (qrs**2).sum(axis=1) * (earlier_qrs**2).sum(axis=1) + 1e-12
+    )
+    p_mv = np.ptp(p_wave, axis=1)
+    plausible = (
+        (p_mv > _MIN_P_MV) & (p_mv < np.minimum(_MAX_P_MV, 0.8 * np.ptp(qrs, axis=1))) & (unlike < 0.6)
+    )
+    plausible &= (blocked_at - earlier_beat > np.where(sudden, 0.2, 0.44) * _HZ) & (lengthening_s > -0.04)
+    clarity = np.sqrt(energy / (between + 1e-9))
     return Blocked(
-        likeness, steadiness, np.ptp(p_wave, axis=1), np.sqrt(energy / (between + 1e-9)), lengthening_s
+        np.where(plausible & (clarity > 2.5), np.minimum(likeness, steadiness + 0.1), 0),
+        clarity,
+        lengthening_s,
     )
 
 
@@ -95,24 +108,30 @@ class AvBlock(Detector):
                 long.append((pulse, self.beats, sudden and pulse.rr_s < 2.25 * self.last_rr_s))
             self.last_label, self.last_rr_s = pulse.label, pulse.rr_s
         if long:
-            times_s, rr_s = np.array([(pulse.time_s, pulse.rr_s) for pulse, _, _ in long]).T
-            found = look_for_p(context.block, times_s, rr_s)
-            clear = (found.p_mv > _MIN_P_MV) & (found.clarity > 2) & (found.steadiness > 0.3)
-            for index in np.flatnonzero(clear & (found.likeness > _ALIKE)):
-                self._drop(*long[index], float(found.likeness[index]), float(found.lengthening_s[index]), log)
+            columns = np.array([(pulse.time_s, pulse.rr_s, sudden) for pulse, _, sudden in long]).T
+            found = look_for_p(context.block, *columns)
+            for index in np.flatnonzero(found.likeness > _ALIKE):
+                self._drop(*long[index], *(float(each[index]) for each in found), log)
         log.expire(Kind.AV_BLOCK_2, context.settled_s, _HOLD_S)
 
     def _drop(
-        self, pulse: Pulse, number: int, sudden: bool, likeness: float, lengthening_s: float, log: EpisodeLog
+        self,
+        pulse: Pulse,
+        number: int,
+        sudden: bool,
+        likeness: float,
+        clarity: float,
+        lengthening_s: float,
+        log: EpisodeLog,
     ) -> None:
         log.expire(Kind.AV_BLOCK_2, pulse.time_s, _HOLD_S)
-        recent = [drop for drop in self.drops[-3:] if pulse.time_s - drop[0] < _HOLD_S]
+        recent = [drop for drop in self.drops[-3:] if pulse.time_s - drop[0] < _HOLD_S / 2]
         self.drops = [*recent, [pulse.time_s - pulse.rr_s, likeness, number - 1]]
         in_a_row = len(self.drops) == 4 and self.drops[0][2] == number - 4
         known = log.ongoing(Kind.AV_BLOCK_2)
         if known:
             self.dropped += 1
-        elif in_a_row or (sudden and (recent or likeness > _CERTAIN)):
+        elif in_a_row or (sudden and (recent or (likeness > _CERTAIN and clarity > 6))):
             self.dropped, self.beats_at_start = len(self.drops), int(self.drops[0][2])
         else:
             return

@@ -52,8 +52,8 @@ class Context:
     ventricular: VentricularView
     readable: NDArray[np.bool_]
     """For each second from `block.origin_s` on: its quality is good, and there is no VF or flutter."""
-    earlier_qrs: Slopes
-    """The shape of the last beat before these; empty if there was none."""
+    qrs_marks: Slopes
+    """Of a few earlier beats, then of `beats`: see `activity.qrs_marks`."""
     thresholds: Thresholds
 
     @property

@@ -31,11 +31,8 @@ class Reader(Saved):
         fibrillating = np.concatenate([self.past_fibrillating, ventricular.fibrillating])
         self.past_fibrillating = fibrillating[-PAST_S:]
         readable = (block.extended_quality == Quality.GOOD) & ~fibrillating
-        earlier_qrs = self.pulses.qrs
-        pulses = self.pulses.read(block, beats, readable)
+        pulses, marks = self.pulses.read(block, beats, readable)
         waves_mv = beat_waves(block, beats.beats["time_s"])
         segments = self.segmenter.feed(block, beats, np.array([pulse.rr_s for pulse in pulses]), waves_mv)
-        context = Context(
-            source, block, beats, pulses, waves_mv, ventricular, readable, earlier_qrs, thresholds
-        )
+        context = Context(source, block, beats, pulses, waves_mv, ventricular, readable, marks, thresholds)
         return context, segments

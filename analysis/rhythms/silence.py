@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from analysis.block import PAST_S
 from analysis.findings import Kind
-from analysis.rhythms.activity import Slopes, last_activity_s, qrs_slopes
+from analysis.rhythms.activity import Slopes, last_activity_s, last_before
 from analysis.rhythms.detector import Context, Detector, Pulse
 from analysis.rhythms.log import EpisodeLog
 from analysis.rhythms.pulses import T_WAVE_S
@@ -31,9 +31,8 @@ class Silence(Detector):
                 log.close(Kind.ASYSTOLE)
                 self.quiet_since_s = now_s
             elif settled_s - self.quiet_since_s >= first_look_s:
-                fresh = context.pulses and context.pulses[0].reported_s <= now_s
-                qrs = qrs_slopes(context.block, self.last_beat_s) if fresh else context.earlier_qrs
-                self._wait(settled_s, now_s, qrs, context, log)
+                recent = last_before(context.qrs_marks, int((context.beats.reported_s > now_s).sum()))
+                self._wait(settled_s, now_s, recent, context, log)
 
     def _beat(self, pulse: Pulse, context: Context, log: EpisodeLog) -> None:
         quiet_s = pulse.time_s - self.quiet_since_s
@@ -46,12 +45,12 @@ class Silence(Detector):
             log.close(kind)
         self.quiet_since_s, self.last_beat_s = max(self.quiet_since_s, pulse.time_s), pulse.time_s
 
-    def _wait(self, settled_s: float, now_s: int, qrs: Slopes, context: Context, log: EpisodeLog) -> None:
-        if not len(qrs):  # No heart has been seen yet, so none can have stopped.
+    def _wait(self, settled_s: float, now_s: int, recent: Slopes, context: Context, log: EpisodeLog) -> None:
+        if not len(recent):  # No heart has been seen yet, so none can have stopped.
             self.quiet_since_s = settled_s
             return
         from_s = max(self.quiet_since_s + T_WAVE_S, now_s - PAST_S)
-        active_s = last_activity_s(context.block, from_s, settled_s, qrs)
+        active_s = last_activity_s(context.block, from_s, settled_s, recent)
         if active_s is not None:
             log.close(Kind.ASYSTOLE)
             self.quiet_since_s = active_s
