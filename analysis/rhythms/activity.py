@@ -19,7 +19,9 @@ _RAIL_MV, _RAIL_STILL_MV = 2.0, 0.02
 def _slopes(mv: NDArray[np.float32]) -> Slopes:
     """A smoothed derivative along the last axis, with nulls at 50 and 62.5 Hz against mains."""
     steps = mv[..., 4:] - mv[..., :-4]
-    return steps[..., :-4] + steps[..., 1:-3] + steps[..., 2:-2] + steps[..., 3:-1] + steps[..., 4:]
+    return np.asarray(
+        steps[..., :-4] + steps[..., 1:-3] + steps[..., 2:-2] + steps[..., 3:-1] + steps[..., 4:]
+    )
 
 
 def qrs_marks(block: Block, times_s: NDArray[np.float64]) -> Slopes:
@@ -32,7 +34,7 @@ def qrs_marks(block: Block, times_s: NDArray[np.float64]) -> Slopes:
 def last_activity_s(block: Block, from_s: float, to_s: float, recent: Slopes) -> float | None:
     """When the stretch last held something as steep as a QRS, a small copy of one, or an electrode's fault.
 
-    `recent` holds the `qrs_marks` of the beats before it. The middling one is used: the last may be artefact.
+    `recent` holds the `qrs_marks` of the beats before it. The last alone may be an artefact.
     """
     first, stop = (round((time_s - block.origin_s) * RATE_HZ) for time_s in (from_s, to_s))
     if stop - first <= 2 * QRS_SAMPLES:
@@ -49,7 +51,7 @@ def last_activity_s(block: Block, from_s: float, to_s: float, recent: Slopes) ->
     size = np.sqrt(np.convolve(stretch**2, np.ones(len(qrs)), "same"))
     floor = 1.48 * np.partition(match, len(match) // 2)[len(match) // 2]
     copies = (match > _ALIKE * size) & (match > _ABOVE_FLOOR * floor)
-    active = np.flatnonzero(copies | (np.abs(stretch) > _LOUD_SHARE * steepest[usual]))
+    active = np.flatnonzero(copies | (np.abs(stretch) > _LOUD_SHARE * min(steepest[usual], steepest[-1])))
     return block.origin_s + (first + int(active[-1]) + _SPAN // 2) / RATE_HZ if len(active) else None
 
 

@@ -35,7 +35,7 @@ class Blocked(NamedTuple):
 
 
 def look_for_p(block: Block, times_s: Array, rr_s: Array, sudden: Array) -> Blocked:
-    """An interval that is not suddenly long may be slow sinus rhythm, so its P wave must be past the T wave."""
+    """Unless an interval is suddenly long, its blocked P wave must lie past the T wave, to be told from it."""
     mv = block.around(times_s, 2 * _SPAN + 2, 2 * _REACH + 3)
     mv = (mv[:, :-4:2] + mv[:, 1:-3:2] + mv[:, 2:-2:2] + mv[:, 3:-1:2] + mv[:, 4::2]) / 5
     windows = sliding_window_view(mv, 2 * _REACH + 1, axis=1)
@@ -111,7 +111,8 @@ class AvBlock(Detector):
             columns = np.array([(pulse.time_s, pulse.rr_s, sudden) for pulse, _, sudden in long]).T
             found = look_for_p(context.block, *columns)
             for index in np.flatnonzero(found.likeness > _ALIKE):
-                self._drop(*long[index], *(float(each[index]) for each in found), log)
+                likeness, clarity, lengthening_s = (float(each[index]) for each in found)
+                self._drop(*long[index], likeness, clarity, lengthening_s, log)
         log.expire(Kind.AV_BLOCK_2, context.settled_s, _HOLD_S)
 
     def _drop(

@@ -24,7 +24,7 @@ _PROFILE = np.linspace(0, 1, 32)
 class Cycles(NamedTuple):
     """One element for each group. All is NaN for a group without beats."""
 
-    count: Array
+    beat_count: Array
     wave_mv: Array
     rr_s: Array
     qrs_ms: Array

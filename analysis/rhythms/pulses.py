@@ -36,7 +36,7 @@ class PulseReader(Saved):
         seconds = np.clip(times_s - block.origin_s, 0, len(readable) - 1).astype(np.intp)
         rr_s = np.where(before_s >= unreadable_until_s[seconds], times_s - before_s, np.nan)
         marks = np.concatenate([self.marks, qrs_marks(block, times_s)])
-        for index in np.flatnonzero(rr_s > _LONG_RR_S):
+        for index in np.flatnonzero(rr_s > _LONG_RR_S).tolist():
             recent = last_before(marks, len(times_s) - index)
             from_s = max(before_s[index] + T_WAVE_S, view.reported_s[index] - PAST_S)
             if last_activity_s(block, from_s, times_s[index] - _BEFORE_QRS_S, recent) is not None:

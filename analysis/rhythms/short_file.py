@@ -89,7 +89,7 @@ class ShortFile(Detector):
             )
 
     def irregularity(self) -> Array:
-        return irregularity(without_ectopy(self.timing[:, 1], self.labels == "V")[None])[0]
+        return irregularity(without_ectopy(self.timing[:, 1], self.labels == "V")[None]).ravel()
 
     def features(self, duration_s: float) -> Array:
         """Rhythm, the typical cycle, how single beats depart from it, and noise."""

@@ -65,7 +65,7 @@ def vote(segments: Segments, models: Path | None) -> list[Segment]:
         segments.atrial[:, 1],
         rr_odds,
         np.where(segments.interval_count >= MIN_INTERVALS, af_odds, np.nan),
-        cycles.count,
+        cycles.beat_count,
         cycles.qrs_ms,
         cycles.r_mv,
         cycles.s_mv,
