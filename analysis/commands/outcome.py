@@ -42,7 +42,8 @@ def as_json(outcome: Outcome) -> Iterator[str]:
         "duration": ecg.duration_s,
         "started_at": ecg.started_at and ecg.started_at.isoformat(),
         "model_version": outcome.model_version,
-        "notes": ecg.notes,
+        "carries_st": ecg.carries_st,
+        "notes": ecg.caveats,
         "summary": _plain(outcome.summary),
         "episodes": [_plain(_episode(episode)) for episode in outcome.episodes],
     }
@@ -105,7 +106,7 @@ def as_text(outcome: Outcome) -> str:
         lines.append(f"  Beats       {len(outcome.beats):,} ({listed})")
     lines.append(f"  Episodes    {len(outcome.episodes) or 'none'}")
     lines += _episode_lines(outcome.episodes)
-    lines += [f"  Note        {note}" for note in ecg.notes]
+    lines += [f"  Note        {note}" for note in ecg.caveats]
     # A lead's name comes from the file, and must not steer the terminal.
     return "".join("".join(filter(str.isprintable, line)) + "\n" for line in lines)
 

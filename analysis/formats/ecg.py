@@ -54,6 +54,12 @@ class Ecg:
     def duration_s(self) -> float:
         return self.sample_count / self.fs_hz
 
+    @property
+    def caveats(self) -> tuple[str, ...]:
+        """The notes, and what the analysis leaves out for this source."""
+        no_st = "This device filters the ST segment, so ST and T were not judged."
+        return self.notes if self.carries_st else (*self.notes, no_st)
+
     def blocks(self, size: int = BLOCK_SAMPLES) -> Iterator[Samples]:
         """The samples from the start, `size` at a time; only the last block may be shorter."""
         with naming_os_errors():

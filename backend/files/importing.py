@@ -105,7 +105,7 @@ def _import(row: Import, path: Path) -> None:
         raise FormatError(
             f"the analysis needs {MIN_FS_HZ} Hz or more, and the file has {original.fs_hz:g} Hz"
         )
-    ecg, notes = original.slowed(MAX_FS_HZ), list(original.notes)
+    ecg, notes = original.slowed(MAX_FS_HZ), list(original.caveats)
     if ecg is not original:
         notes.append(f"The file's {original.fs_hz:g} Hz were reduced to {ecg.fs_hz:g} Hz.")
     coding = _survey(row, ecg)

@@ -105,3 +105,13 @@ def test_a_gap_of_an_hour_in_a_fast_csv_file_is_one_unreadable_episode(tmp_path,
     assert episode["kind"] == "unreadable"
     assert (episode["start"], episode["end"]) == pytest.approx((15, 3615), abs=3)
     assert "a.csv: note: The file states no unit" in printed.err
+
+
+def test_a_source_that_cannot_carry_st_says_so(tmp_path, capsys):
+    signal_mv = simulate(parse_script("sinus:10"), fs_hz=130).signal_mv
+    rows = [f"{n / 130:.6f},{mv:.3f}\n" for n, mv in enumerate(signal_mv)]
+    (tmp_path / "a.csv").write_text("time,ecg,hr,rr\n" + "".join(rows))
+    main(["analyze", str(tmp_path / "a.csv"), "--json"])
+    result = strict(capsys.readouterr().out)
+    assert result["carries_st"] is False
+    assert result["notes"] == ["This device filters the ST segment, so ST and T were not judged."]
