@@ -38,6 +38,8 @@ services:
   bulk:
     <<: *holterline
     command: holterline serve --only bulk
+    # A backlog, an import or a report gets only the processor time that live work leaves.
+    cpu_shares: 64
 
   sweeper:
     <<: *holterline

@@ -38,11 +38,11 @@ class DatabaseCollector(Collector):
         yield _gauge("backlog_rows", "Work that is due and unfinished.", "queue", rows)
 
         notified = Alert.objects.filter(notified_at__gte=now - _WINDOW).values_list(
-            "opened_at", "notified_at"
+            "raised_at", "notified_at"
         )
-        delays_s = [(notified_at - opened_at).total_seconds() for opened_at, notified_at in notified]
+        delays_s = [(notified_at - raised_at).total_seconds() for raised_at, notified_at in notified]
         quantiles = {str(q): float(np.quantile(delays_s or [np.nan], q)) for q in _QUANTILES}
-        text = "From the opening of an alert until a service took its first message, over the last hour."
+        text = "From the raising of an alert until a service took its first message, over the last hour."
         yield _gauge("alert_delay_seconds", text, "quantile", quantiles)
 
         unanswered = Alert.objects.filter(closed_at=None, acknowledged_at=None)

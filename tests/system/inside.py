@@ -5,6 +5,7 @@ import json
 import os
 import sys
 import time
+from pkgutil import resolve_name
 
 import django
 
@@ -83,4 +84,5 @@ def outcomes(recording_ids, timeout_s):
 if __name__ == "__main__":
     os.environ["DJANGO_SETTINGS_MODULE"] = "backend.settings"
     django.setup()
-    print(json.dumps(globals()[sys.argv[1]](*json.loads(sys.argv[2])), default=str))
+    function = resolve_name(sys.argv[1]) if ":" in sys.argv[1] else globals()[sys.argv[1]]
+    print(json.dumps(function(*json.loads(sys.argv[2])), default=str))

@@ -87,7 +87,7 @@ def test_metrics_need_the_token_and_give_backlog_age_and_alert_delay(client, pho
     fall_behind(phone)
     phone.event("warning", kind="vf")
     now = timezone.now()
-    Alert.objects.update(opened_at=now - timedelta(seconds=3), notified_at=now)
+    Alert.objects.update(raised_at=now - timedelta(seconds=3), notified_at=now)
 
     text = client.get("/metrics", headers={"Authorization": "Bearer scraper"}).content.decode()
     families = text_string_to_metric_families(text)
