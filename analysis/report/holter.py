@@ -216,7 +216,9 @@ class HolterReport:
             for n, s in enumerate(self.symptoms, 1)
         ]
         titles = (("No.", 0.5), ("Time", 2.1), ("Reported", 3), (f"Within {examples.SYMPTOM_REACH_S} s", 3))
-        document.table([*(Column(*each, "left") for each in titles), Column("Rate, bpm", 1)], rows)
+        document.table(
+            [*(Column(title, share, "left") for title, share in titles), Column("Rate, bpm", 1)], rows
+        )
         if sum(bool(each.place) for each in self.symptoms) > examples.MAX_SYMPTOM_STRIPS:
             document.note(
                 f"Strips are shown for the first {examples.MAX_SYMPTOM_STRIPS} symptoms that have an ECG."

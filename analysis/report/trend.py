@@ -40,8 +40,8 @@ def draw_trend(document: Document, study: Study, figures: Figures) -> None:
     for stream in study.streams:
         ends = along(stream.time_at(stream.start_s)), along(stream.time_at(stream.end_s))
         for episode in stream.episodes:
-            start, end = np.interp((episode.start_s, episode.end_s), (stream.start_s, stream.end_s), ends)
-            episodes.get(episode.kind, []).append((float(start), float(end)))
+            shares = np.interp((episode.start_s, episode.end_s), (stream.start_s, stream.end_s), ends)
+            episodes.get(episode.kind, []).append((float(shares[0]), float(shares[1])))
     for kind, spans in episodes.items():
         _draw_lane(document, KIND_NAMES[kind], spans, ALARM)
     if study.symptoms:

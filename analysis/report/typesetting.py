@@ -150,8 +150,9 @@ class Typesetter:
     def _width(self, run: _Piece, size_pt: float) -> float:
         if self._select(run, size_pt):
             return self._pdf.get_string_width(run.text)
-        widths = self._pdf.fonts[run.family].cw
-        return sum(widths[ord(each)] for each in run.text) * self._pdf.font_size / 1000  # type: ignore[index]
+        # get_string_width would do, at many times the cost.
+        widths: Any = self._pdf.fonts[run.family].cw
+        return float(sum(widths[ord(each)] for each in run.text)) * self._pdf.font_size / 1000
 
     def _wrap(self, clusters: list[_Piece], size_pt: float, width_mm: float) -> Iterator[list[_Piece]]:
         def measure(part: list[_Piece]) -> float:

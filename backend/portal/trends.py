@@ -135,12 +135,14 @@ def _add_episodes(patient: Patient, days: list[Tally]) -> None:
     standing = patient.episodes.exclude(verdict=Episode.Verdict.REJECTED).filter(
         kind__in=(Kind.AF, *PAUSES), ended_at__gte=start, started_at__lt=end, recording__in=list(counted)
     )
-    af, pauses = [], []
+    af: list[tuple[float, float]] = []
+    pauses: list[tuple[float, float]] = []
     for recording, kind, began, ended in standing.values_list("recording", "kind", "started_at", "ended_at"):
         if ended > counted[recording].start:
             span = (max(began, counted[recording].start).timestamp(), ended.timestamp())
             (af if kind == Kind.AF else pauses).append(span)
-    edges = np.array(paper.merged(af) or [(0, 0)]).ravel()
+    # AF so far rises during each episode and is level between them.
+    edges = np.array(paper.merged([(0, 0), *af]), float).ravel()
     af_until_s = np.append(0, np.cumsum(np.diff(edges) * (np.arange(len(edges) - 1) % 2 == 0)))
     for day in days:
         cuts = np.append(day.parts["at"], day.end.timestamp())

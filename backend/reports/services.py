@@ -34,7 +34,9 @@ def remake(report: Report, interpretation: str) -> None:
 def sign(report: Report, user: User, interpretation: str, seen_fingerprint: str) -> None:
     if not interpretation.strip():
         raise ReportError("Write an interpretation before you sign.")
-    draft = _editable(report).filter(state=Report.State.DRAFT, fingerprint=seen_fingerprint)
+    if seen_fingerprint != report.fingerprint:
+        raise _refusal(report)
+    draft = _editable(report).filter(state=Report.State.DRAFT, fingerprint=report.fingerprint)
     signature = {"signed_by": user, "signed_name": user.name, "signed_at": timezone.now()}
     if not _restart(report, draft, state=Report.State.SIGNING, interpretation=interpretation, **signature):
         raise _refusal(report)

@@ -88,7 +88,7 @@ def shape_families(request: AuthenticatedRequest, patient: Patient) -> HttpRespo
         found = families.families_in(recording, stretch)
         only = [family for family in found if str(family.number) == request.GET.get("family")]
         page = Paginator(only or found, _FAMILIES_PER_PAGE).get_page(request.GET.get("page"))
-        families.draw(recording, page.object_list)
+        families.draw(recording, list(page))
         context |= {
             "recording": recording,
             "recordings": list(dict.fromkeys([*patient.recordings.order_by("-ended_at")[:50], recording])),

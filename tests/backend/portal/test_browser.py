@@ -70,15 +70,14 @@ def test_from_an_imported_record_through_corrections_to_a_signed_pdf(page, patie
     assert len(found) == pytest.approx(2273, abs=5)
     assert "V" not in found[:20]
 
-    # From the keyboard: a ventricular couplet, and one beat removed.
-    for _ in range(3):
-        page.keyboard.press("ArrowRight")
-    for key, outcome in (("v", "Marked as ventricular"), ("v", "Marked as ventricular"), ("x", "not a beat")):
-        page.keyboard.press("ArrowRight")
+    # Typed faster than the server answers: a ventricular couplet, and one beat removed.
+    for key in [*["ArrowRight"] * 4, "v", "ArrowRight", "v", "ArrowRight", "x"]:
         page.keyboard.press(key)
-        sees(page, outcome, "#outcome")
+    sees(page, "Marked not a beat", "#selection")
     sees(page, cardiologist.name, "#selection")
 
+    while recording.corrections.count() < 3:
+        page.wait_for_timeout(50)
     page.get_by_role("link", name="Reports").click()
     page.get_by_role("button", name="Make a draft").click()
     sees(page, "The PDF is being made")

@@ -11,6 +11,9 @@ function focusCard(card) {
 
 async function decide(card, form, button) {
   const outcome = card.querySelector("[role=status]");
+  // A key typed meanwhile was meant for the next finding.
+  if (card.ariaBusy === "true") return;
+  card.ariaBusy = true;
   try {
     const { done } = await post(form, button);
     outcome.className = "badge ok";
@@ -23,6 +26,7 @@ async function decide(card, form, button) {
     outcome.className = "errorlist";
     outcome.textContent = `Not saved. ${error.message}`;
   }
+  card.ariaBusy = false;
 }
 
 for (const [index, card] of cards.entries()) {

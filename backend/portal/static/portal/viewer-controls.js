@@ -24,10 +24,11 @@ function stepChoice(select, step) {
   rescale();
 }
 
+/** Wait until the panel describes the cursor's place, so that a quick hand never labels the beat before. */
 async function pressInPanel(key) {
   const { cursorS } = viewer;
-  await viewer.selected;
-  if (viewer.cursorS === cursorS && viewer.hereS === cursorS) part("selection").querySelector(`[data-key="${key}"]`)?.click();
+  while (part("selection").inert) await viewer.selected;
+  if (viewer.hereS === cursorS) part("selection").querySelector(`[data-key="${key}"]`)?.click();
 }
 
 const KEYS = {
@@ -51,15 +52,17 @@ const KEYS = {
   L: () => viewer.follow(!viewer.following),
   G: () => part("at").focus(),
   E: (shift) => part(shift ? "previous-episode" : "next-episode").click(),
-  ...Object.fromEntries([..."NSVFQXCR"].map((key) => [key, () => pressInPanel(key)])),
 };
+const PANEL_KEYS = new Set("NSVFQXCR");
 
+// Keys act in the order typed: one that moves the cursor waits for a label that was typed before it.
+let typed = Promise.resolve();
 root.addEventListener("keydown", (event) => {
-  const action = KEYS[event.key.length === 1 ? event.key.toUpperCase() : event.key];
-  if (action && isShortcut(event)) {
-    event.preventDefault();
-    action(event.shiftKey);
-  }
+  const key = event.key.length === 1 ? event.key.toUpperCase() : event.key;
+  if (!isShortcut(event) || !(key in KEYS || PANEL_KEYS.has(key))) return;
+  event.preventDefault();
+  if (key in KEYS) typed = typed.then(() => { KEYS[key](event.shiftKey); });
+  else if (!event.repeat) typed = typed.then(() => pressInPanel(key));
 });
 
 // A click selects; a drag measures.
