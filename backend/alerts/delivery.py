@@ -35,9 +35,7 @@ Outcome = Future[ChannelError | None]
 
 
 def deliver(delivery: Delivery) -> None:
-    channel = (
-        reach.usable_channels().select_related("user__quiet_hours").filter(pk=delivery.channel_id).first()
-    )
+    channel = reach.usable_channels().select_related("user__quiet_hours").filter(deliveries=delivery).first()
     if channel is None:
         _end(delivery, Delivery.State.FAILED, "The channel was removed or retired.")
     elif reason := _why_needless(delivery):
@@ -159,7 +157,7 @@ def _retry_at(delivery: Delivery, error: ChannelError, now: datetime) -> datetim
 
 
 def _note_on_channel(delivery: Delivery, error: ChannelError | None, now: datetime) -> None:
-    channel = Channel.objects.filter(pk=delivery.channel_id, retired_at=None)
+    channel = Channel.objects.filter(deliveries=delivery, retired_at=None)
     if error is None:
         channel.update(last_sent_at=now, failing_since=None, problem="", not_before=None)
     else:

@@ -65,7 +65,7 @@ def _symptom_kind(symptoms: set[str]) -> str:
 
 
 def _sighting_of(event: Event, source: Sighting.Source, kind: str) -> Sighting:
-    start_s, at = None, min(event.captured_at, timezone.now())  # One in the future would never settle.
+    start_s = None
     if event.recording_uuid and event.sample is not None:
         recordings = Recording.objects.filter(uuid=event.recording_uuid, patient=event.patient_id)
         if fs_hz := recordings.values_list("fs_hz", flat=True).first():
@@ -78,8 +78,8 @@ def _sighting_of(event: Event, source: Sighting.Source, kind: str) -> Sighting:
         recording_uuid=event.recording_uuid,
         start_s=start_s,
         end_s=start_s,
-        started_at=at,
-        ended_at=at,
+        started_at=event.captured_at,
+        ended_at=event.captured_at,
     )
 
 

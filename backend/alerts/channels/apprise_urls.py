@@ -31,7 +31,7 @@ logging.getLogger("apprise").disabled = True
 def warm_up() -> None:
     """Import Apprise's plug-ins, which takes about a second that the first alert should not spend."""
     with _loading:
-        url_to_dict("json://example.org")
+        Apprise.instantiate("json://example.org")
 
 
 def service_for(url: str) -> NotifyBase:
@@ -43,7 +43,7 @@ def service_for(url: str) -> NotifyBase:
         raise ChannelError("Holterline does not send to this kind of address.", Fault.REFUSED)
     malformed = ChannelError("This is not a complete Apprise address.", Fault.REFUSED)
     try:
-        parts = url_to_dict(url)
+        parts = url_to_dict(url)  # type: ignore[no-untyped-call]
     except Exception as error:  # Each plug-in parses for itself, and raises what it likes.
         raise malformed from error
     if not parts or parts["schema"] not in SCHEMES:

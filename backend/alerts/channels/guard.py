@@ -95,7 +95,8 @@ def _send(adapter: HTTPAdapter, request: requests.PreparedRequest, *args: Any, *
     if exchange is None:
         return _send_unwatched(adapter, request, *args, **options)
     exchange.status = None
-    response = _send_unwatched(adapter, request, *args, **options | {"timeout": TIMEOUT_S})
+    options["timeout"] = TIMEOUT_S
+    response = _send_unwatched(adapter, request, *args, **options)
     exchange.status = response.status_code
     exchange.retry_after_s = retry_after_s(response.headers.get("Retry-After", ""))
     # Left to itself, requests would read a reply of any size, for any length of time.

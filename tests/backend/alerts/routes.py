@@ -1,4 +1,4 @@
-from tests.backend.alerts.test_channels import Browser, b64
+from tests.backend.alerts.web_push import Browser, b64
 from tests.backend.route_table import (
     ANY_CARDIOLOGIST,
     ANY_CAREGIVER,

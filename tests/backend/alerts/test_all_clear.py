@@ -85,6 +85,7 @@ def test_a_second_analysis_after_the_all_clear_reopens_nothing(answered, stream,
     assert (Alert.objects.count(), state(answered)) == (1, "cleared")
 
 
+@pytest.mark.slow
 def test_real_uploads_open_an_alert_and_clear_it(phone, channel, service, wait):
     ended_at = timezone.now() - timedelta(seconds=5)
     phone.stream(simulate(parse_script("sinus:20,vf:15,sinus:140")).signal_mv, ended_at=ended_at)

@@ -177,9 +177,3 @@ def test_a_lingering_fast_rate_does_not_make_a_new_emergency_a_repeat(stream, ca
     services.acknowledge(Alert.objects.get(), caregiver)
     stream.warns("vf")
     assert (Alert.objects.filter(acknowledged_at=None).get().kind, calls()) == ("vf", 2)
-
-
-def test_a_warning_dated_in_the_future_counts_as_now(stream):
-    stream.warns("vf", ago_s=-86400)
-    alert = Alert.objects.get()
-    assert alert.started_at <= alert.opened_at

@@ -10,7 +10,7 @@ from backend.alerts.channels import addresses, apprise_urls, guard
 from backend.alerts.channels.base import ChannelError
 from backend.alerts.models import Channel, Delivery
 from tests.backend.alerts.servers import Service
-from tests.backend.alerts.test_channels import Browser
+from tests.backend.alerts.web_push import Browser
 from tests.backend.helpers import run_due_work
 
 INSIDE = """

@@ -71,6 +71,7 @@ def test_of_two_answers_at_once_one_stands_while_workers_send(stream, team):
     assert alert.entries.get(what="acknowledged").user == alert.acknowledged_by
 
 
+@pytest.mark.slow
 def test_killing_the_sender_between_claim_and_send_loses_no_alert(stream, channel, service, wait):
     stream.finds("vf")
     pk = Delivery.objects.get().pk
