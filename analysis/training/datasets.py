@@ -42,7 +42,7 @@ class Annotations:
         return self.times_s[labels != ""], labels[labels != ""]
 
     def rhythm(self, *names: str) -> Spans:
-        """Where the rhythm is one of these, named without the bracket: "AFIB", "VT". Neighbours are joined."""
+        """Where the rhythm is one of these, without the bracket: "AFIB", "VT". Neighbours are joined."""
         changes = np.flatnonzero(np.char.startswith(self.notes, "("))
         inside = np.isin(self.notes[changes], [f"({name}" for name in names])
         return self._spans(self.times_s[changes], inside)

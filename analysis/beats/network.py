@@ -1,0 +1,68 @@
+"""A small feed-forward network, evaluated with numpy."""
+
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from analysis.weights import Arrays, Weights
+
+Rows = NDArray[np.float32]
+Numbers = NDArray[Any]
+# In standard deviations. An input beyond anything seen in training must not decide alone.
+INPUT_LIMIT = 6.0
+
+
+class Network:
+    """Standardised inputs, rectified hidden layers and a linear output."""
+
+    def __init__(self, arrays: Arrays) -> None:
+        self._centre, self._scale = arrays["centre"], arrays["scale"]
+        depth = sum(name.startswith("weight") for name in arrays)
+        self._layers = [
+            (arrays[f"weight{layer}"].astype(np.float32), arrays[f"bias{layer}"]) for layer in range(depth)
+        ]
+
+    def __call__(self, rows: Rows) -> Rows:
+        return self.with_last_hidden(rows)[0]
+
+    def with_last_hidden(self, rows: Rows) -> tuple[Rows, Rows]:
+        # One product a row: BLAS rounds a whole batch differently for each batch size.
+        values = np.clip((rows - self._centre) * self._scale, -INPUT_LIMIT, INPUT_LIMIT)[:, None, :]
+        for weight, bias in self._layers[:-1]:
+            values = values @ weight
+            values += bias
+            np.maximum(values, 0, out=values)
+        weight, bias = self._layers[-1]
+        return (values @ weight + bias)[:, 0], values[:, 0]
+
+
+@lru_cache(maxsize=64)
+def network_in(weights: Weights, group: str) -> Network:
+    return Network(weights.group(group))
+
+
+def columns(*parts: Numbers) -> Rows:
+    """Single features and blocks of them, side by side."""
+    blocks = [part[:, None] if part.ndim == 1 else part for part in parts]
+    return np.ascontiguousarray(np.concatenate(blocks, axis=1, dtype=np.float32))
+
+
+def sigmoid(logits: Numbers) -> Numbers:
+    return np.asarray(0.5 + 0.5 * np.tanh(0.5 * logits))
+
+
+def softmax(scores: Numbers) -> Numbers:
+    odds = np.exp(scores - scores.max(axis=-1, keepdims=True))
+    return np.asarray(odds / odds.sum(axis=-1, keepdims=True))
+
+
+def unit(rows: Numbers) -> tuple[Numbers, Numbers]:
+    """Rows scaled to length 1, and the lengths that they had."""
+    lengths = np.sqrt(np.square(rows).sum(axis=1)) + 1e-9
+    return rows / lengths[:, None], lengths
+
+
+def dots(rows: Numbers, others: Numbers) -> Numbers:
+    return np.asarray((rows * others).sum(axis=1))
