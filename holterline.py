@@ -28,6 +28,7 @@ _COMMANDS = {
     "report": _Command("analysis.commands.report", "analysis", "write the PDF Holter report of a file"),
     "gateway": _Command("gateway.command", "gateway", "collect from a wearable and upload, with no screen"),
     "app": _Command("mobile.command", "phone", "open the patient's phone app"),
+    "data": _Command("analysis.commands.data", "training", "download the public ECG databases"),
     "train": _Command("analysis.commands.train", "training", "rebuild the shipped models"),
     "evaluate": _Command("analysis.commands.evaluate", "training", "measure accuracy on unseen patients"),
     "backup": _Command("backend.commands.backup", "server", "write the server's data to one file"),

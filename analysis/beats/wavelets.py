@@ -1,4 +1,4 @@
-"""What the hidden Markov models observe. Each function takes beats as rows and gives (beats, frames, features)."""
+"""What the HMMs observe. Each function takes beats as rows, and gives (beats, frames, features)."""
 
 from functools import cache
 
