@@ -97,9 +97,15 @@ def _analysis_recovered(recording: Recording, **_: Any) -> None:
 
 @receiver(post_save, sender=User)
 def _user_saved(instance: User, created: bool, raw: bool, **_: Any) -> None:
-    """Someone who sets nothing up is still reached, if the server can send e-mail."""
-    if created and not raw and instance.role in RESPONDERS:
+    if raw:
+        return
+    if created and instance.role in RESPONDERS:
+        # Someone who sets nothing up is still reached, if the server can send e-mail.
         Channel.objects.create(user=instance, type=Channel.Type.EMAIL, label="E-mail")
+    elif not instance.is_active:
+        # The account may have been in the wrong hands, whose channels must not wake with it.
+        added = instance.channels.filter(retired_at=None).exclude(type=Channel.Type.EMAIL)
+        added.update(retired_at=timezone.now(), problem="It stopped when the account was switched off.")
 
 
 @worker_init.connect

@@ -10,6 +10,7 @@ from django.core.exceptions import ImproperlyConfigured
 from hypothesis import given
 from hypothesis import strategies as st
 
+from backend.accounts.services import switch_off
 from backend.alerts import config, services
 from backend.alerts.channels import guard
 from backend.alerts.messages import short_name
@@ -191,3 +192,8 @@ def test_channels_and_tests_have_limits(caregiver, service):
         services.send_test(caregiver)
     with pytest.raises(services.RefusedError, match="an hour"):
         services.send_test(caregiver)
+
+
+def test_switching_an_account_off_retires_the_channels_that_were_added(caregiver, channel):
+    switch_off(caregiver)
+    assert caregiver.channels.get(retired_at=None).type == "email"
