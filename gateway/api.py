@@ -170,22 +170,18 @@ class Api:
         return reply["instructions"]
 
     async def _post(self, route: str, body: Mapping[str, Any]) -> dict[str, Any]:
-        content = bytearray()
+        # httpx can swallow a cancellation while it connects, so the request has a task of its own.
+        request = asyncio.create_task(self._fetch(route, {"sent_at": iso(self._clock.now()), **body}))
+        request.add_done_callback(lambda done: done.cancelled() or done.exception())
         try:
-            async with (
-                asyncio.timeout(_REQUEST_S),
-                self._http.stream(
-                    "POST", route, json={"sent_at": iso(self._clock.now()), **body}
-                ) as response,
-            ):
-                async for part in response.aiter_bytes():
-                    content += part
-                    if len(content) > _MAX_REPLY_BYTES:
-                        raise _impostor()
+            async with asyncio.timeout(_REQUEST_S):
+                response, content = await asyncio.shield(request)
         except (httpx.HTTPError, OSError) as error:
             if "CERTIFICATE_VERIFY_FAILED" in str(error):
                 raise ApiError(Failure.CERTIFICATE, "the server's certificate cannot be trusted") from error
             raise ApiError(Failure.UNREACHABLE, "the server cannot be reached") from error
+        finally:
+            request.cancel()
         try:
             reply = json.loads(content)
         except (ValueError, RecursionError):
@@ -193,6 +189,15 @@ class Api:
         if response.is_success and isinstance(reply, dict):
             return reply
         raise _error(response, reply)
+
+    async def _fetch(self, route: str, body: Mapping[str, Any]) -> tuple[httpx.Response, bytearray]:
+        content = bytearray()
+        async with self._http.stream("POST", route, json=body) as response:
+            async for part in response.aiter_bytes():
+                content += part
+                if len(content) > _MAX_REPLY_BYTES:
+                    raise _impostor()
+        return response, content
 
 
 def _impostor() -> ApiError:

@@ -147,7 +147,7 @@ def delivery(state: str, answered_by: str) -> tuple[str, str]:
 def failure(reason: Failure) -> str:
     """Why pairing or a search came to nothing."""
     return {
-        Failure.ADDRESS: _("That address does not look right. Check it against your letter."),
+        Failure.ADDRESS: _("That address does not look right. Please check the spelling."),
         Failure.INSECURE: _("That address is not secure. It should begin with https."),
         Failure.UNREACHABLE: _("No answer. Check the address, and that the phone is online."),
         Failure.CERTIFICATE: _("The connection is not safe. Check the address and the phone’s date."),

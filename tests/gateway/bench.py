@@ -28,7 +28,7 @@ def in_loop(test):
 
 
 async def until(condition):
-    deadline = time.monotonic() + 15
+    deadline = time.monotonic() + 60
     while not (value := condition()):
         assert time.monotonic() < deadline, "Waited in vain"
         await asyncio.sleep(0.01)

@@ -13,6 +13,7 @@ from tests.gateway.bluez import FakeBlueZ
 from tests.system.processes import HOLTERLINE, ROOT, Process, clean_environment, wait_for
 
 
+@pytest.mark.slow
 def test_the_systemd_unit_s_command_outlives_a_kill_and_bluetooth_going_off(tmp_path, server):
     unit = configparser.ConfigParser()
     unit.read(ROOT / "gateway/holterline-gateway.service")

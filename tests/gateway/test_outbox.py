@@ -93,6 +93,7 @@ def test_a_clock_that_went_back_over_a_reboot_begins_a_new_recording(tmp_path):
     assert second.outbox.waiting_chunks(**EVER)[-1].last
 
 
+@pytest.mark.slow
 def test_fourteen_days_are_held_and_the_live_end_is_found_without_reading_them(tmp_path):
     outbox, count = Outbox(tmp_path), 14 * 8640
     outbox.add_recording({"id": "r"})

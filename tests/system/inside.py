@@ -29,6 +29,24 @@ def enrol(count=1, channel_url=None):
     return tokens
 
 
+def pairing_code():
+    """For the newest patient."""
+    from backend.accounts.devices import new_pairing_code
+    from backend.accounts.models import Patient
+
+    return new_pairing_code(Patient.objects.latest("pk"))
+
+
+def acknowledge_all():
+    """The caregivers that `enrol` made answer every alert."""
+    from backend.accounts.models import User
+    from backend.alerts.models import Alert
+    from backend.alerts.services import acknowledge
+
+    for alert in Alert.objects.all():
+        acknowledge(alert, User.objects.get(name=alert.patient.name.replace("Patient", "Caregiver")))
+
+
 def chunks():
     """Every stored chunk, with its sample block in hex."""
     from backend.recordings.models import Chunk
