@@ -55,8 +55,12 @@ def run(args: argparse.Namespace) -> int:
         return 1
 
 
+def _is_virtual(args: argparse.Namespace) -> bool:
+    return args.simulate is not None or bool(args.replay)
+
+
 def _check(args: argparse.Namespace) -> None:
-    virtual = args.simulate is not None or args.replay
+    virtual = _is_virtual(args)
     if (args.once or args.speed) and not virtual:
         raise ValueError("--once and --speed need --simulate or --replay")
     if (args.lead or args.rate or args.sensor) and not (virtual or args.wearable):
@@ -86,7 +90,7 @@ async def _scan() -> int:
 
 def _open(args: argparse.Namespace, rig: "Rig | None" = None) -> Gateway:
     radio, clock = (rig.radio, rig.clock) if rig else (Radio(), SteadyClock())
-    gateway = Gateway(args.data_dir or default_data_dir(), radio, clock)
+    gateway = Gateway(args.data_dir or default_data_dir(_is_virtual(args)), radio, clock)
     if args.wearable:
         sensor = args.sensor or "ads1198"
         leads = tuple(args.lead) or (DRIVERS[sensor].usual_lead,)
@@ -107,7 +111,7 @@ async def _pair(args: argparse.Namespace) -> int:
 
 
 def _rig(args: argparse.Namespace) -> "Rig | None":
-    if args.simulate is None and not args.replay:
+    if not _is_virtual(args):
         return None
     try:
         from gateway.virtual import rig, sources

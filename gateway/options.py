@@ -8,12 +8,13 @@ from pathlib import Path
 MAX_SPEED = 10_000
 
 
-def default_data_dir() -> Path:
+def default_data_dir(virtual: bool) -> Path:
     if sys.platform == "darwin":
         base = Path.home() / "Library/Application Support"
     else:
         base = Path(os.environ.get("XDG_DATA_HOME") or Path.home() / ".local/share")
-    return base / "holterline" / "gateway"
+    # Apart, so that trying the simulator cannot put its ECG in a real patient's record.
+    return base / "holterline" / ("gateway-virtual" if virtual else "gateway")
 
 
 def _speed(text: str) -> float:

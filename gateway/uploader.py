@@ -35,6 +35,7 @@ class Uploader:
         self._live_bell, self._backlog_bell, self._urgent_bell = Doorbell(), Doorbell(), Doorbell()
         self._live_job, self._backlog_job = Job(), Job()
         self._api: Api | None = None
+        self._live_backoff = Backoff(0.5, _LONGEST_WAIT_S)
         self._batch = _BATCH
         self._live_is_clear = False
         self.error: ApiError | None = None
@@ -66,7 +67,6 @@ class Uploader:
             await self._api.close()
 
     async def _live_lane(self, api: Api) -> None:
-        backoff = Backoff(0.5, _LONGEST_WAIT_S)
         while True:
             self._live_is_clear = False
             try:
@@ -74,9 +74,8 @@ class Uploader:
             except ApiError as error:
                 self._failed(error)
                 await asyncio.sleep(error.retry_after_s)
-                await self._urgent_bell.wait(min(backoff.next_s(), 5 if self.eager else math.inf))
+                await self._urgent_bell.wait(min(self._live_backoff.next_s(), 5 if self.eager else math.inf))
                 continue
-            backoff.reset()
             self._live_is_clear = True
             self._backlog_bell.ring()
             await self._live_bell.wait(_EAGER_HEARTBEAT_S if self.eager else _HEARTBEAT_S)
@@ -155,6 +154,7 @@ class Uploader:
         if self.error:
             log.info("The server is answering again.")
         self.error = None
+        self._live_backoff.reset()
 
     def _failed(self, error: ApiError) -> None:
         if not self.error or self.error.failure != error.failure:

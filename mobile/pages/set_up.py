@@ -87,10 +87,12 @@ class FindPage(_Step):
         self._state, self._list = Card(), Box()
         self._again = BigButton(_("Search again"), self._search_again)
         name = self.app.status.patient_name
-        linked = [Text(_("Linked for {name}.").format(name=name), bold=True)] if name else []
+        linked = [Text(_("Welcome, {name}.").format(name=name), bold=True)] if name else []
         advice = Text(_("Put the sensor on and switch it on. Then tap its name. It is printed on the case."))
         body = [*linked, advice, self._state, self._list]
-        self.arrange(self.step_heading(2, _("Find your sensor")), body, [self._again])
+        not_me = BigButton(_("That is not my name"), partial(self.app.show, PairPage), size_sp=theme.BODY)
+        footer = [self._again, *([] if self.app.status.set_up else [not_me])]
+        self.arrange(self.step_heading(2, _("Find your sensor")), body, footer)
         self._search()
 
     def _search_again(self) -> None:

@@ -17,7 +17,7 @@ from tests.gateway.bluez import FakeBlueZ
 from tests.gateway.scripted_server import ScriptedServer
 from tests.system.processes import HOLTERLINE, EmbeddedServer, Process, clean_environment, wait_for
 
-FAULTS = {"link drop": 35, "lost response": 25, "outage": 18, "server kill": 2, "gateway kill": 20}
+FAULTS = {"link drop": 35, "lost response": 28, "outage": 20, "server kill": 2, "gateway kill": 15}
 SCRIPT = "sinus:60,pvc:60,af:60"
 
 
@@ -52,9 +52,10 @@ def test_every_sample_reaches_the_server_once(tmp_path):
     chance = random.Random(6)
     faults = list(Counter(FAULTS).elements())
     chance.shuffle(faults)
+    quick_starts = {"PYTHONDONTWRITEBYTECODE": "", "PYTHONPYCACHEPREFIX": str(tmp_path / "compiled")}
     with (
         FakeBlueZ(source, speed=3) as bluez,
-        EmbeddedServer(tmp_path) as server,
+        EmbeddedServer(tmp_path, **quick_starts) as server,
         ScriptedServer() as proxy,
     ):
         (token,) = server.ask("enrol")
@@ -64,7 +65,7 @@ def test_every_sample_reaches_the_server_once(tmp_path):
         wearable.may_go_on = lambda: wearable.played_s < network.stored_to / 250 + 27
         command = [*HOLTERLINE, "gateway", "--server", proxy.url, "--data-dir", tmp_path / "gateway"]
         command += ["--wearable", wearable.identity.address]
-        environment = clean_environment(HOLTERLINE_TOKEN=token, **bluez.environment)
+        environment = clean_environment(HOLTERLINE_TOKEN=token, **quick_starts, **bluez.environment)
         gateway = Process(command, tmp_path / "gateway.log", environment).start()
         try:
             wait_for(lambda: network.stored_to, "the first upload")
