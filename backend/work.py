@@ -12,16 +12,17 @@ from typing import Any, ClassVar, Self
 
 from django.apps import apps
 from django.db import Error, connection, models, transaction
-from django.db.models import F, Q
+from django.db.models import Q
 from django.utils import timezone
 
-from backend import broker
+from backend import broker, sql
 
 logger = logging.getLogger(__name__)
 # Short, so that a killed worker's row is soon free. A living worker renews it.
 LEASE = timedelta(seconds=15)
 _RENEW_EVERY_S = 4
 _MAX_BACK_OFF_S = 300
+_HELD = "id = %s AND lease_token = %s"
 
 
 class LeaseLostError(Exception):
@@ -56,7 +57,7 @@ class Work(models.Model):
     def release(self, again_at: datetime | None = None, **fields: Any) -> None:
         """Give up the lease and save `fields`. With no `again_at` the row has nothing more to do."""
         fields |= {"due_at": again_at, "lease_token": None, "lease_until": None}
-        if not self._held().update(**fields):
+        if not sql.update(type(self), _HELD, self.pk, self.lease_token, **fields):
             raise LeaseLostError
         for name, value in fields.items():
             setattr(self, name, value)
@@ -67,9 +68,6 @@ class Work(models.Model):
         if self.due_at and self.due_at <= timezone.now():
             transaction.on_commit(partial(broker.ring, self.queue, self._meta.label, self.pk))
 
-    def _held(self) -> models.QuerySet[Self]:
-        return type(self)._base_manager.filter(pk=self.pk, lease_token=self.lease_token)
-
     @classmethod
     def claimable(cls) -> models.QuerySet[Self]:
         now = timezone.now()
@@ -77,12 +75,13 @@ class Work(models.Model):
 
     @classmethod
     def claim(cls, pk: int) -> Self | None:
-        token = uuid.uuid4()
+        token, now = uuid.uuid4(), timezone.now()
+        lease = {"lease_token": token, "lease_until": now + LEASE}
+        free = "id = %s AND due_at <= %s AND (lease_until IS NULL OR lease_until < %s)"
         # One conditional UPDATE decides between workers. Counting here counts attempts that were killed, too.
-        lease = {"lease_token": token, "lease_until": timezone.now() + LEASE, "attempts": F("attempts") + 1}
-        if not cls.claimable().filter(pk=pk).update(**lease):
+        if not sql.update(cls, free, pk, now, now, attempts=sql.Expression("attempts + 1"), **lease):
             return None
-        return next(iter(cls._default_manager.filter(pk=pk, lease_token=token)), None)
+        return sql.first(cls, _HELD, pk, token)
 
     @classmethod
     def run(cls, pk: int) -> None:
@@ -142,8 +141,7 @@ class _LeaseKeeper:
                 # Work that hangs loses its lease in the end, and another worker takes over.
                 if _RENEW_EVERY_S < time.monotonic() - since < model.time_limit_s:
                     try:
-                        held = model._base_manager.filter(pk=pk, lease_token=token)
-                        held.update(lease_until=timezone.now() + LEASE)
+                        sql.update(model, _HELD, pk, token, lease_until=timezone.now() + LEASE)
                     except Error:
                         logger.warning("Could not renew the lease on %s %s", model._meta.label, pk)
                     finally:

@@ -8,6 +8,7 @@ from django.db import transaction
 from django.utils import timezone
 from django.utils.crypto import salted_hmac
 
+from backend import sql
 from backend.accounts import throttling
 from backend.accounts.models import AuditEntry, Device, PairingCode, Patient
 from backend.accounts.tokens import hash_of, new_token
@@ -34,8 +35,12 @@ def add_device(patient: Patient, name: str) -> tuple[Device, str]:
 
 
 def device_for(token: str) -> Device | None:
-    working = Device.objects.filter(revoked_at=None, patient__monitoring_ended_at=None)
-    return next(iter(working.filter(token_hash=hash_of(token)).select_related("patient")), None)
+    device = sql.first(Device, "token_hash = %s AND revoked_at IS NULL", hash_of(token))
+    patient = device and sql.first(Patient, "id = %s AND monitoring_ended_at IS NULL", device.patient_id)
+    if not device or not patient:
+        return None
+    device.patient = patient
+    return device
 
 
 def revoke(device: Device) -> None:

@@ -1,3 +1,4 @@
+from backend import sql
 from backend.accounts.models import Patient, Role, User
 
 
@@ -9,6 +10,11 @@ def team_of(patient: Patient, *roles: Role) -> list[User]:
 
 def contacts_of(patient: Patient) -> list[dict[str, str]]:
     """Whom the patient's phone offers to call."""
-    return [
-        {"name": user.name, "phone": user.phone} for user in team_of(patient, Role.CAREGIVER) if user.phone
-    ]
+    caregivers = sql.rows(
+        """SELECT name, phone FROM accounts_user person
+        JOIN accounts_careteammember place ON place.user_id = person.id
+        WHERE patient_id = %s AND role = %s AND is_active AND phone <> '' ORDER BY position, place.id""",
+        patient.pk,
+        Role.CAREGIVER.value,
+    )
+    return [{"name": name, "phone": phone} for name, phone in caregivers]

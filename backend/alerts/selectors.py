@@ -4,10 +4,12 @@ import math
 from collections.abc import Iterable
 from datetime import timedelta
 from typing import Any
+from uuid import UUID
 
 from django.db.models import Case, Q, QuerySet, When
 from django.utils import timezone
 
+from backend import sql
 from backend.accounts.models import Device, Patient
 from backend.alerts.grouping import gap_s, same_event
 from backend.alerts.kinds import Priority
@@ -28,16 +30,21 @@ def open_alerts(patients: Iterable[Patient]) -> QuerySet[Alert]:
 
 def warning_states(device: Device) -> list[dict[str, Any]]:
     """For each of the device's warnings of the last day: has a message gone out, and who has answered."""
-    warnings = Sighting.objects.filter(
-        patient=device.patient_id,
-        ended_at__gte=timezone.now() - timedelta(hours=24),
-        source=Sighting.Source.PHONE,
-        event__device=device,
+    warnings = sql.rows(
+        """SELECT event.uuid, alert.notified_at, answerer.name FROM alerts_sighting sighting
+        JOIN recordings_event event ON event.id = sighting.event_id
+        JOIN alerts_alert alert ON alert.id = sighting.alert_id
+        LEFT JOIN accounts_user answerer ON answerer.id = alert.acknowledged_by_id
+        WHERE sighting.patient_id = %s AND sighting.ended_at >= %s AND source = %s AND device_id = %s
+        ORDER BY sighting.ended_at""",
+        device.patient_id,
+        timezone.now() - timedelta(hours=24),
+        Sighting.Source.PHONE.value,
+        device.pk,
     )
-    rows = warnings.values_list("event__uuid", "alert__notified_at", "alert__acknowledged_by__name")
     return [
-        {"id": str(uuid), "notified": notified_at is not None, "acknowledged_by": name}
-        for uuid, notified_at, name in rows.order_by("ended_at")
+        {"id": str(UUID(str(uuid))), "notified": notified_at is not None, "acknowledged_by": name}
+        for uuid, notified_at, name in warnings
     ]
 
 

@@ -9,14 +9,13 @@ from rest_framework import serializers
 from backend.accounts.models import Device
 from backend.accounts.selectors import contacts_of
 from backend.alerts.selectors import warning_states
-from backend.recordings.models import Monitor
+from backend.recordings.monitor import is_in_live_mode
 
 
 def instructions_for(device: Device) -> dict[str, Any]:
-    now = timezone.now()
     return {
-        "server_time": now,
-        "live_mode": Monitor.objects.filter(patient_id=device.patient_id, live_until__gt=now).exists(),
+        "server_time": timezone.now(),
+        "live_mode": is_in_live_mode(device.patient),
         "thresholds": asdict(device.patient.thresholds),
         "emergency_phone": device.patient.emergency_phone,
         "contacts": contacts_of(device.patient),

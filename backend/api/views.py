@@ -1,3 +1,4 @@
+from functools import cache
 from typing import Any
 
 from django.core.exceptions import RequestDataTooBig
@@ -19,12 +20,18 @@ MAX_BODY_BYTES = 1 << 20
 _ERRORS = dict.fromkeys((400, 401, 409, 413, 415, 429, 503), ErrorSerializer)
 
 
+@cache
+def _validator(serializer_class: type[Serializer[Any]]) -> Serializer[Any]:
+    """Building a serializer's fields costs more than using them, and `run_validation` keeps no state."""
+    return serializer_class()
+
+
 def _valid(serializer_class: type[Serializer[Any]], request: Request) -> Any:
     if int(request.headers.get("Content-Length") or 0) > MAX_BODY_BYTES:
         raise RequestDataTooBig(f"A request holds {MAX_BODY_BYTES} bytes at most.")
-    serializer = serializer_class(data=request.data)
-    serializer.is_valid(raise_exception=True)
-    return serializer.validated_data
+    if not isinstance(request.data, dict):
+        raise ValidationError("The body must be a JSON object.")
+    return _validator(serializer_class).run_validation(request.data)
 
 
 class PairingView(APIView):

@@ -8,10 +8,12 @@ from django.utils import timezone
 
 from analysis.analyser import Analyser
 from analysis.findings import Findings
+from backend import sql
+from backend.accounts.models import Patient
 from backend.broker import Queue
 from backend.recordings import episodes, minutes, monitor, signals
 from backend.recordings.models import AnalysisPass, Chunk, Recording
-from backend.recordings.passes import queue_for
+from backend.recordings.passes import passes_of, queue_for
 from backend.recordings.selectors import assemble
 from backend.work import LeaseLostError
 
@@ -23,17 +25,14 @@ _FAILURES_BEFORE_ALERT = 3
 
 
 def advance(analysis: AnalysisPass) -> None:
-    recording = analysis.recording
+    recording = analysis.recording = _recording_of(analysis)
     ahead = _ahead(analysis)
     chunks = _next_chunks(analysis, ahead[0].position if ahead else None)
     findings, state = _analyse(analysis, chunks) if chunks else ([], bytes(analysis.state))
     with transaction.atomic():
         # Uploads take this lock too, so a chunk either is seen below or finds this pass idle and wakes it.
-        locked = Recording.objects.select_for_update().filter(pk=recording.pk)
-        row = locked.values_list("end_sample", "has_corrections").first()
-        if row is None:
-            raise LeaseLostError
-        recording.end_sample, recording.has_corrections = row
+        locked = _recording_of(analysis, lock=True)
+        recording.end_sample, recording.has_corrections = locked.end_sample, locked.has_corrections
         ahead = _ahead(analysis)
         if chunks:
             _store(analysis, chunks, findings, ahead)
@@ -49,24 +48,27 @@ def report_failure(analysis: AnalysisPass) -> None:
         signals.analysis_failed.send(AnalysisPass, recording=analysis.recording)
 
 
+def _recording_of(analysis: AnalysisPass, lock: bool = False) -> Recording:
+    recording = sql.first(Recording, "id = %s", analysis.recording_id, lock=lock)
+    if recording is None:
+        raise LeaseLostError
+    return recording
+
+
 def _ahead(analysis: AnalysisPass) -> list[AnalysisPass]:
-    others = analysis.recording.passes.exclude(pk=analysis.pk).defer("state")
-    # Of two that are level, the one that has come further knows more.
-    return [
-        other
-        for other in others.filter(position__gte=analysis.position).order_by("position")
-        if other.position > analysis.position or (other.origin, -other.pk) > (analysis.origin, -analysis.pk)
-    ]
+    # Of two that are level, the one that has come further knows more, and so counts as the one behind.
+    own = (analysis.position, analysis.origin, -analysis.pk)
+    others = [other for other in passes_of(analysis.recording) if other.pk != analysis.pk]
+    return [other for other in others if (other.position, other.origin, -other.pk) > own]
 
 
 def _next_chunks(analysis: AnalysisPass, stop_at: int | None) -> list[Chunk]:
     recording = analysis.recording
-    following = recording.chunks.filter(start__gte=analysis.position).order_by("start")
-    if stop_at is not None:
-        following = following.filter(start__lt=stop_at)
-    chunks: list[Chunk] = []
     position, room = analysis.position, _STEP_S[analysis.queue] * recording.fs_hz
-    for chunk in following[: _STEP_S[analysis.queue] // 10]:
+    span = (position, recording.end_sample if stop_at is None else stop_at)
+    following = "recording_id = %s AND start >= %s AND start < %s ORDER BY start LIMIT %s"
+    chunks: list[Chunk] = []
+    for chunk in sql.select(Chunk, following, recording.pk, *span, _STEP_S[analysis.queue] // 10):
         if chunk.previous_end != position or room <= 0:
             break
         chunks.append(chunk)
@@ -86,7 +88,8 @@ def _analyse(analysis: AnalysisPass, chunks: list[Chunk]) -> tuple[list[Findings
             monitoring=not recording.is_import,
             start_sample=analysis.origin,
         )
-    analyser.thresholds = recording.patient.thresholds
+    if patient := sql.first(Patient, "id = %s", recording.patient_id):
+        recording.patient, analyser.thresholds = patient, patient.thresholds
     findings = []
     for run in _unbroken_runs(chunks):
         if lost := run[0].start - run[0].previous_end:

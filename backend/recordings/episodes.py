@@ -9,6 +9,7 @@ from django.db.models import Q, QuerySet
 
 from analysis import findings
 from analysis.analyser import model_version
+from backend import sql
 from backend.recordings.models import AnalysisPass, Episode
 from backend.recordings.selectors import time_at as anchored_time_at
 
@@ -25,7 +26,8 @@ def store(
     if not latest:
         return []
     recording = analysis.recording
-    own = recording.episodes.filter(found_by=analysis, start_s__in={start_s for _, start_s in latest})
+    since = "recording_id = %s AND start_s >= %s AND found_by_id = %s"
+    own = sql.select(Episode, since, recording.pk, min(start_s for _, start_s in latest), analysis.pk)
     known = {(row.found_kind, row.start_s): row for row in own}
     rows = []
     for key, episode in latest.items():
@@ -33,7 +35,10 @@ def store(
         row.end_s, row.ended_at, row.ongoing = episode.end_s, time_at(episode.end_s), episode.ongoing
         row.rate_bpm, row.confidence = _finite(episode.rate_bpm), episode.confidence
         row.evidence = {name: _finite(value) for name, value in episode.evidence.items()}
-        row.save(update_fields=_MEASURED if key in known else None)
+        if key in known:
+            sql.update(Episode, "id = %s", row.pk, **{name: getattr(row, name) for name in _MEASURED})
+        else:
+            row.save()
         rows.append(row)
     return rows
 

@@ -6,6 +6,7 @@ from typing import Any
 from django.db import transaction
 from django.utils import timezone
 
+from backend import sql
 from backend.accounts.models import Device
 from backend.recordings import monitor, passes, signals
 from backend.recordings.models import Chunk, Event, Recording
@@ -21,15 +22,7 @@ class ConflictError(ValueError):
 def receive_upload(
     device: Device, description: dict[str, Any], chunks: list[Chunk], status: dict[str, Any]
 ) -> None:
-    recording, _ = Recording.objects.select_for_update().get_or_create(
-        uuid=description["id"],
-        defaults={
-            **{name: description[name] for name in _DESCRIPTION},
-            "patient": device.patient,
-            "ended_at": description["started_at"],
-            "carries_st": description["sensor"] != Recording.Sensor.POLAR_H10,
-        },
-    )
+    recording = sql.first(Recording, "uuid = %s", description["id"], lock=True) or _begin(device, description)
     if recording.patient_id != device.patient_id or recording.is_import:
         raise ConflictError("recording.id: this id is taken; start a new recording")
     for name in _DESCRIPTION:
@@ -38,6 +31,17 @@ def receive_upload(
     recording.patient = device.patient
     monitor.note_contact(device.patient, status, max(chunk.captured_at for chunk in chunks))
     _store(recording, chunks)
+
+
+def _begin(device: Device, description: dict[str, Any]) -> Recording:
+    defaults = {
+        **{name: description[name] for name in _DESCRIPTION},
+        "patient": device.patient,
+        "ended_at": description["started_at"],
+        "carries_st": description["sensor"] != Recording.Sensor.POLAR_H10,
+    }
+    # Two first uploads can arrive together.
+    return Recording.objects.select_for_update().get_or_create(uuid=description["id"], defaults=defaults)[0]
 
 
 @transaction.atomic
@@ -53,14 +57,17 @@ def _store(recording: Recording, chunks: list[Chunk]) -> None:
         return
     for chunk in new:
         chunk.recording = recording
-    Chunk.objects.bulk_create(new)
+    sql.insert(new)
     furthest = new[-1]
     if furthest.end > recording.end_sample:
         recording.end_sample, recording.finished = furthest.end, furthest.last
         length = timedelta(seconds=(furthest.end - furthest.start) / recording.fs_hz)
         recording.ended_at = furthest.started_at + length
     recording.received_at = timezone.now()
-    recording.save(update_fields=["end_sample", "finished", "ended_at", "received_at"])
+    progress = {
+        name: getattr(recording, name) for name in ("end_sample", "finished", "ended_at", "received_at")
+    }
+    sql.update(Recording, "id = %s", recording.pk, **progress)
     passes.wake(recording, new)
     signals.chunks_stored.send(Chunk, recording=recording, chunks=new)
 

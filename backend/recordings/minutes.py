@@ -7,6 +7,7 @@ import numpy as np
 
 from analysis.analyser import model_version
 from analysis.findings import Beats, Findings, Quality
+from backend import sql
 from backend.recordings import beat_codec, signals
 from backend.recordings.beat_codec import MINUTE_MS
 from backend.recordings.models import NOT_ANALYSED, Minute, Recording
@@ -16,11 +17,7 @@ from backend.recordings.selectors import read_beats
 _RATE_INTERVALS = 5
 # A longer interval is a pause, or fibrillation: an episode, not a rate.
 _LONGEST_INTERVAL_S = 4.0
-_CHANGING = [
-    field.name
-    for field in Minute._meta.concrete_fields
-    if field.name not in ("recording", "index", "started_at")
-]
+_IN_SPAN = 'recording_id = %s AND "index" BETWEEN %s AND %s'
 
 
 def store(
@@ -38,7 +35,7 @@ def store(
     if not indexes:
         return []
     span = (min(indexes[0], replacing_ms[0] // MINUTE_MS), indexes[-1])
-    rows = {row.index: row for row in recording.minutes.filter(index__range=span)}
+    rows = {row.index: row for row in sql.select(Minute, _IN_SPAN, recording.pk, *span)}
     for index in indexes:
         if index not in rows:
             blank = bytes([NOT_ANALYSED]) * 60
@@ -78,9 +75,7 @@ def refresh(recording: Recording, indexes: Sequence[int]) -> None:
 def _save(recording: Recording, rows: list[Minute]) -> None:
     if not rows:
         return
-    Minute.objects.bulk_create(
-        rows, update_conflicts=True, unique_fields=["recording", "index"], update_fields=_CHANGING
-    )
+    sql.insert(rows, replace=True)
     times = [row.started_at for row in rows]
     signals.minutes_changed.send(Minute, recording=recording, since=min(times), until=max(times))
 

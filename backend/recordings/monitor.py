@@ -2,29 +2,31 @@
 
 from collections.abc import Sequence
 from datetime import datetime, timedelta
-from typing import Any
+from typing import Any, LiteralString
 
 import numpy as np
-from django.db.models import F, Q, Value
-from django.db.models.functions import Coalesce, Greatest
 from django.utils import timezone
 
 from analysis.findings import Findings, Quality
+from backend import sql
 from backend.accounts.models import Patient
 from backend.recordings.models import Minute, Monitor, Recording
 
 
 def _update(patient: Patient, **fields: Any) -> None:
-    row = Monitor.objects.filter(patient=patient)
-    if not row.update(**fields):
+    if not sql.update(Monitor, "patient_id = %s", patient.pk, **fields):
         Monitor.objects.get_or_create(patient=patient)
-        row.update(**fields)
+        sql.update(Monitor, "patient_id = %s", patient.pk, **fields)
+
+
+def _later_of(column: LiteralString, moment: datetime) -> sql.Expression:
+    return sql.Expression(f"CASE WHEN {column} > %s THEN {column} ELSE %s END", (moment, moment))
 
 
 def note_contact(patient: Patient, status: dict[str, Any], data_at: datetime | None = None) -> None:
     fields = {"last_contact_at": timezone.now(), **status}
     if data_at:
-        fields["last_data_at"] = Greatest(Coalesce(F("last_data_at"), Value(data_at)), Value(data_at))
+        fields["last_data_at"] = _later_of("last_data_at", data_at)
     _update(patient, **fields)
 
 
@@ -35,8 +37,12 @@ def pause(patient: Patient, minutes: int, since: datetime | None = None) -> None
 
 def request_live_mode(patient: Patient, seconds: float) -> None:
     """Have the gateway upload every second, for at least this long."""
-    until = Value(timezone.now() + timedelta(seconds=seconds))
-    _update(patient, live_until=Greatest(Coalesce(F("live_until"), until), until))
+    _update(patient, live_until=_later_of("live_until", timezone.now() + timedelta(seconds=seconds)))
+
+
+def is_in_live_mode(patient: Patient) -> bool:
+    live = "SELECT 1 FROM recordings_monitor WHERE patient_id = %s AND live_until > %s"
+    return bool(sql.rows(live, patient.pk, timezone.now()))
 
 
 def note_analysis(
@@ -51,12 +57,12 @@ def note_analysis(
     if not len(quality):
         return
 
-    def since(field: str, holds: Any) -> Any:
+    def since(column: LiteralString, holds: Any) -> Any:
         if not holds[-1]:
             return None
         first = int(np.flatnonzero(~holds)[-1]) + 1 if not holds.all() else 0
-        began_at = Value(captured_at - timedelta(seconds=position_s - float(seconds[first])))
-        return began_at if first else Coalesce(F(field), began_at)
+        began_at = captured_at - timedelta(seconds=position_s - float(seconds[first]))
+        return began_at if first else sql.Expression(f"COALESCE({column}, %s)", (began_at,))
 
     fields = {
         "analysed_until": captured_at,
@@ -68,5 +74,5 @@ def note_analysis(
     if rate_bpm or quality[-1] != Quality.GOOD or minutes[-1].recorded_s > 10:
         fields["heart_rate_bpm"] = rate_bpm if quality[-1] == Quality.GOOD else None
     # A backlog says nothing of the present.
-    newer = Q(analysed_until=None) | Q(analysed_until__lte=captured_at)
-    Monitor.objects.filter(newer, patient_id=recording.patient_id).update(**fields)
+    newer = "patient_id = %s AND (analysed_until IS NULL OR analysed_until <= %s)"
+    sql.update(Monitor, newer, recording.patient_id, captured_at, **fields)

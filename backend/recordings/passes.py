@@ -13,6 +13,7 @@ from datetime import datetime, timedelta
 from django.db import transaction
 from django.utils import timezone
 
+from backend import sql
 from backend.broker import Queue
 from backend.recordings.models import AnalysisPass, Chunk, Recording
 
@@ -28,10 +29,14 @@ def queue_for(recording: Recording, captured_at: datetime) -> str:
     return Queue.LIVE if live else Queue.BULK
 
 
+def passes_of(recording: Recording) -> list[AnalysisPass]:
+    return sql.select(AnalysisPass, "recording_id = %s ORDER BY position", recording.pk, defer="state")
+
+
 def wake(recording: Recording, chunks: list[Chunk]) -> None:
     """Make sure that some pass will reach each of these new chunks."""
     now = timezone.now()
-    passes = list(recording.passes.defer("state").order_by("position"))
+    passes = passes_of(recording)
     at_position = {analysis.position: analysis for analysis in passes}
     new_ends = {chunk.end for chunk in chunks}
     for chunk in chunks:
@@ -39,7 +44,8 @@ def wake(recording: Recording, chunks: list[Chunk]) -> None:
         if waiting := at_position.get(chunk.previous_end):
             if waiting.due_at is None:
                 waiting.due_at, waiting.queue, waiting.waiting_since = now, queue, chunk.captured_at
-                waiting.save(update_fields=["due_at", "queue", "waiting_since"])
+                due = {"due_at": now, "queue": queue, "waiting_since": chunk.captured_at}
+                sql.update(AnalysisPass, "id = %s", waiting.pk, **due)
                 waiting.ring()
         elif chunk.previous_end == 0:
             _start(recording, chunk, now)
@@ -79,7 +85,7 @@ def _start(recording: Recording, chunk: Chunk, due_at: datetime, quiet: bool = F
 def reanalyse(recording: Recording) -> None:
     """Analyse a recording again with today's models. Live analysis goes on, and nobody is alerted."""
     recording = Recording.objects.select_for_update().get(pk=recording.pk)
-    passes = list(recording.passes.defer("state"))
+    passes = passes_of(recording)
     for origin in {analysis.origin for analysis in passes} - {analysis.position for analysis in passes}:
         first = recording.chunks.filter(start__gte=origin).earliest("start")
         _start(recording, first, timezone.now(), quiet=True)

@@ -3,6 +3,8 @@ from datetime import datetime, timedelta
 
 import numpy as np
 import pytest
+from django.db import connection
+from django.test.utils import CaptureQueriesContext
 from django.utils import timezone
 
 from analysis.analyser import Analyser
@@ -170,3 +172,22 @@ def test_packing_unpacked_beats_changes_nothing(signal_mv):
     packed = beat_codec.pack(beats, 0)
     assert beat_codec.pack(beat_codec.unpack([(0, packed)]), 0) == packed
     assert len(packed) < 25 * len(beats)
+
+
+@pytest.mark.parametrize("days", [0, 14])
+def test_an_upload_and_its_analysis_take_the_same_few_queries_at_any_length(phone, days):
+    description, chunks = cut(simulate(parse_script("sinus:50")).signal_mv)
+    shift = days * 86_400 * 250
+    for chunk in chunks[1:]:
+        chunk["previous_end"] += shift if chunk is not chunks[1] else 0
+        chunk["start"] += shift
+    send_each(phone, description, chunks[:-1])
+    pk = AnalysisPass.objects.get().pk
+
+    def count(action):
+        with CaptureQueriesContext(connection) as queries:
+            action()
+        return sum("SAVEPOINT" not in query["sql"] for query in queries)
+
+    assert count(lambda: phone.post("uploads", recording=description, chunks=chunks[-1:])) == 11
+    assert count(lambda: AnalysisPass.run(pk)) == 12
