@@ -7,7 +7,7 @@ from django.db.models import QuerySet
 from django.http import HttpRequest
 from django.utils import timezone
 
-from backend.accounts.models import AuditEntry, Patient, User
+from backend.accounts.models import STAFF, AuditEntry, Patient, User
 
 # A page that polls every second makes one entry in this time.
 VISIT = timedelta(minutes=10)
@@ -20,8 +20,15 @@ def record_change(
 
 
 def record_view(request: HttpRequest, patient: Patient | None, saw: str) -> None:
-    assert isinstance(request.user, User)
-    if not recent_views(request.user, patient.pk if patient else None, saw).exists():
+    """With no patient it is a list. A family's is short, so it goes into the log of each patient on it."""
+    user = request.user
+    assert isinstance(user, User)
+    if recent_views(user, patient.pk if patient else None, saw).exists():
+        return
+    listed = [] if patient or user.role in STAFF else list(Patient.objects.filter(team__user=user))
+    for each in listed:
+        record_first_view(request, each, saw)
+    if not listed:
         record_first_view(request, patient, saw)
 
 
@@ -31,7 +38,8 @@ def record_first_view(request: HttpRequest, patient: Patient | None, saw: str) -
 
 def recent_views(user: User, patient_id: UUID | None, saw: str) -> QuerySet[AuditEntry]:
     since = timezone.now() - VISIT
-    return AuditEntry.objects.filter(user=user, at__gt=since, patient_id=patient_id, action=f"saw {saw}")
+    views = AuditEntry.objects.filter(user=user, at__gt=since, action=f"saw {saw}")
+    return views.filter(patient=patient_id) if patient_id else views
 
 
 def record(

@@ -222,7 +222,7 @@ class PatientForm(forms.ModelForm):  # type: ignore[type-arg]
     )
     phone = PhoneField(help_text="Optional. Caregivers get a button that calls it.")
     emergency_phone = PhoneField(
-        "Emergency number", True, help_text="For an ambulance where the patient lives."
+        "Emergency number", True, help_text="For an ambulance where they live, such as 112 or 911."
     )
 
     class Meta:

@@ -1,5 +1,6 @@
 """Keeps health data and secrets out of the log, whichever library writes the line."""
 
+import copy
 import logging
 import re
 import traceback
@@ -28,10 +29,14 @@ class PrivateFormatter(logging.Formatter):
 
     def format(self, record: logging.LogRecord) -> str:
         # Not `super().format`: it reuses the full traceback that another handler has left on the record.
+        record = copy.copy(record)
+        if isinstance(record.args, tuple):
+            record.args = tuple(self._describe(a) if isinstance(a, BaseException) else a for a in record.args)
         record.message = scrub(record.getMessage())
         record.asctime = self.formatTime(record, self.datefmt)
         lines = [self.formatMessage(record)]
-        error, seen = record.exc_info[1] if record.exc_info else None, set()
+        error = record.exc_info[1] if record.exc_info else None
+        seen: set[int] = set()
         while error is not None and id(error) not in seen:
             lines.append("Caused by:" if seen else "Traceback (most recent call last):")
             lines += [frame.rstrip() for frame in traceback.format_tb(error.__traceback__)]
@@ -45,5 +50,6 @@ class PrivateFormatter(logging.Formatter):
         if self._shows_error_text or isinstance(error, ImportError | NameError | AttributeError):
             return f"{name}: {scrub(str(error))}"
         # What an operator needs most often: a full disk, a refused connection, a locked database.
-        cause = getattr(error, "strerror", None) or getattr(error, "sqlite_errorname", None)
+        codes = (getattr(error, field, None) for field in ("strerror", "sqlite_errorname", "sqlstate"))
+        cause = next(filter(None, codes), None)
         return f"{name}: {scrub(str(cause))}" if cause else name

@@ -22,7 +22,7 @@ def _refuse_script(request: HttpRequest, message: str) -> JsonResponse | None:
 class GateMiddleware(LoginRequiredMiddleware):
     """Every view needs a log-in unless it says otherwise. Those that do say so cost no query here."""
 
-    def process_view(self, request: HttpRequest, view_func: Callable[..., Any], *_: Any) -> Any:  # type: ignore[override]
+    def process_view(self, request: HttpRequest, view_func: Callable[..., Any], *_: Any) -> Any:
         if not getattr(view_func, "login_required", True):
             return None
         user = request.user

@@ -47,7 +47,7 @@ class User(AbstractBaseUser):
         return f"User {self.pk}"
 
     @classmethod
-    def normalize_username(cls, username: str) -> str:  # type: ignore[override]
+    def normalize_username(cls, username: str) -> str:
         # Phones capitalise the first letter, and no mail server in use tells the cases apart.
         return super().normalize_username(username).strip().lower()
 

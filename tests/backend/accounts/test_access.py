@@ -6,6 +6,7 @@ from django.core.exceptions import PermissionDenied
 from django.http import Http404, HttpResponse, HttpResponseRedirect, JsonResponse
 from django.utils import timezone
 
+from backend.accounts import audit
 from backend.accounts.access import patient_for, patient_view, role_required
 from backend.accounts.models import AuditEntry, Role
 from backend.accounts.selectors import contacts_of
@@ -54,6 +55,13 @@ def test_only_accepted_changes_are_logged(rf, patient, cardiologist, method, res
     view = patient_view(saw="the limits", changed="the limits")(lambda request, patient: response)
     view(request_by(rf, cardiologist, method), patient_id=patient.pk)
     assert AuditEntry.objects.filter(is_change=True, action="changed the limits").count() == changes
+
+
+def test_a_caregivers_overview_is_in_the_patients_own_log(rf, patient, caregiver, cardiologist):
+    for user in (caregiver, caregiver, cardiologist, cardiologist):
+        audit.record_view(request_by(rf, user), None, "the open alerts")
+    entries = AuditEntry.objects.order_by("pk").values_list("user", "patient")
+    assert list(entries) == [(caregiver.pk, patient.pk), (cardiologist.pk, None)]
 
 
 def test_role_required_refuses_other_roles(rf, cardiologist, caregiver):

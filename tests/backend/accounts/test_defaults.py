@@ -92,7 +92,7 @@ def test_the_log_names_an_exception_and_its_place_but_not_its_data(monkeypatch):
         {}[note]
     error = OSError(28, "No space left on device", note)
     error.__cause__ = caught.value
-    text = logged("Failed", error=error)
+    text = logged("Failed: %r", caught.value, error=error)
     assert note not in text
     for shown in ("OSError: No space left on device", "KeyError", "test_defaults.py"):
         assert shown in text

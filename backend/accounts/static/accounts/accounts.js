@@ -12,6 +12,15 @@ if (document.querySelector("[data-link], [data-link-step]")) {
   });
 }
 
+// A double click would enrol a patient twice, or replace a link or a code before anyone has seen it.
+for (const form of document.querySelectorAll('main form[method="post"]')) {
+  let sentAt = -Infinity;
+  form.addEventListener("submit", (event) => {
+    if (event.timeStamp - sentAt < 3000) event.preventDefault();
+    else sentAt = event.timeStamp;
+  });
+}
+
 for (const button of document.querySelectorAll("button[data-copy]")) {
   // Browsers offer the clipboard only over TLS and on localhost.
   button.hidden = !navigator.clipboard;
