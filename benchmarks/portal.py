@@ -25,6 +25,7 @@ from playwright.sync_api import sync_playwright
 from backend.commands import startup
 
 ROUNDS = 20
+DAYS, PATIENTS = (1, 14), (100, 1000)
 # Notes when the viewer has drawn, by the clock that starts with the navigation.
 WATCH = """new MutationObserver((changes) => {
   if (changes.some((change) => change.target.ariaBusy === "false")) window.drawnMs = performance.now();
@@ -42,12 +43,12 @@ def populate() -> None:
     hour = portal_data.analysed_hour(now.replace(year=now.year - 1, day=1))
     doctors = {
         count: User.objects.create(email=f"{count}@example.org", name="Doctor", role="cardiologist")
-        for count in (2, 100, 1000)
+        for count in (2, *PATIENTS)
     }
-    for days in (1, 14):
+    for days in DAYS:
         portal_data.repeat([hour] * 24 * days, portal_data.enrol(doctors[2], f"{days} days", now), now)
     with transaction.atomic():
-        for count in (100, 1000):
+        for count in PATIENTS:
             for number in range(count):
                 patient = portal_data.enrol(doctors[count], f"Patient {number}", now)
                 portal_data.repeat([hour] * (1 + number % 3), patient, now, signal=False)
@@ -65,10 +66,10 @@ def client_of(patient_count: int) -> Any:
     return client
 
 
-def cpu_ms(client: Any, address: Callable[[], str], rounds: int = ROUNDS) -> float:
+def cpu_ms(client: Any, address: Callable[[], str], rounds: int | None = None) -> float:
     """The median processor time of a request, which a busy machine hardly changes."""
     times_ms = []
-    for _ in range(rounds):
+    for _ in range(rounds or ROUNDS):
         began = time.process_time()
         assert client.get(address()).status_code == 200
         times_ms.append(1000 * (time.process_time() - began))
@@ -184,7 +185,7 @@ def main() -> None:
 
         if not Recording.objects.exists():
             populate()
-        recordings = [Recording.objects.get(patient__name=f"{days} days") for days in (1, 14)]
+        recordings = [Recording.objects.get(patient__name=f"{days} days") for days in DAYS]
         if args.only != "browser":
             print_table(
                 ("Server's processor time", "1 day", "14 days"), [measure_pages(r) for r in recordings]
@@ -192,10 +193,7 @@ def main() -> None:
             lists = {"Triage (ms)": "/triage/", "Triage, searched (ms)": "/triage/?q=patient"}
             print_table(
                 ("Server's processor time", "100 patients", "1,000 patients"),
-                [
-                    {name: cpu_ms(client_of(n), url.__str__) for name, url in lists.items()}
-                    for n in (100, 1000)
-                ],
+                [{name: cpu_ms(client_of(n), url.__str__) for name, url in lists.items()} for n in PATIENTS],
             )
         if args.only != "server":
             with server(data_dir) as url:
