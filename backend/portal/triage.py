@@ -9,6 +9,7 @@ from django.db.models import Case, Count, Exists, Max, OuterRef, Q, QuerySet, Su
 from django.db.models.functions import Coalesce, Greatest
 from django.utils import timezone
 
+from analysis.findings import Kind
 from backend.accounts.access import patients_of
 from backend.accounts.models import Patient, User
 from backend.alerts.kinds import Priority
@@ -33,9 +34,13 @@ def _open_alerts() -> QuerySet[Alert]:
     return Alert.objects.filter(patient=OuterRef("pk"), closed_at=None)
 
 
-def _unreviewed(priority: Priority = Priority.LOW) -> Exists:
-    kinds = [kind for kind in urgency.FINDINGS if urgency.priority_of(kind) >= priority]
-    return Exists(Episode.objects.filter(patient=OuterRef("pk"), verdict="", kind__in=kinds))
+def _unreviewed(priority: Priority | None = None) -> Exists:
+    waiting = Episode.objects.filter(patient=OuterRef("pk"), verdict="")
+    if priority is None:
+        return Exists(waiting.exclude(kind=Kind.UNREADABLE))
+    return Exists(
+        waiting.filter(kind__in=[k for k in urgency.FINDINGS if urgency.priority_of(k) == priority])
+    )
 
 
 def _doubtful(**whose: OuterRef) -> Exists:
@@ -81,6 +86,8 @@ def by_urgency(user: User, search: str = "", show: str = "") -> QuerySet[Patient
 
 
 def _folded(text: str) -> str:
+    if text.isascii():
+        return text.lower()
     return "".join(
         each for each in unicodedata.normalize("NFKD", text.casefold()) if not unicodedata.combining(each)
     )
