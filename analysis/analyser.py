@@ -73,7 +73,7 @@ class Analyser:
         self._ventricular = VentricularStage(models)
         self._beats = BeatStage(models)
         self._rhythms = RhythmStage(
-            lead=leads[0], carries_st=carries_st, monitoring=monitoring, models=models
+            lead=leads[0], carries_st=carries_st, monitoring=monitoring, models=models, fs_hz=self.fs_hz
         )
         self._unreadable = UnreadableStage()
 

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from analysis.analyser import MAX_FS_HZ, Analyser, model_version
+from analysis.challenge.pattern import conclusion
 from analysis.commands.file_batch import Progress, add_batch_arguments, open_as_asked, run_batch
 from analysis.commands.outcome import Outcome
 from analysis.findings import Findings
@@ -27,7 +28,9 @@ def run(args: argparse.Namespace) -> int:
             second = open_ecg(file, lead=args.second_lead, fs_hz=args.fs, unit=args.unit)
         result = analyse_ecg(ecg, second, progress)
         second_lead = second.lead if second else None
-        return Outcome(ecg, result.beats, result.episodes, summarise(result), version, second_lead)
+        summary = summarise(result)
+        summary |= conclusion(ecg.lead, ecg.carries_st, result.episodes, summary["rhythm"] != "unreadable")
+        return Outcome(ecg, result.beats, result.episodes, summary, version, second_lead)
 
     return run_batch(args, examine)
 

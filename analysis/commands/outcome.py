@@ -106,6 +106,8 @@ def as_text(outcome: Outcome) -> str:
         lines.append(f"  Beats       {len(outcome.beats):,} ({listed})")
     lines.append(f"  Episodes    {len(outcome.episodes) or 'none'}")
     lines += _episode_lines(outcome.episodes)
+    if "brugada_note" in outcome.summary:
+        lines.append(f"  Brugada     {outcome.summary['brugada_note']}")
     lines += [f"  Note        {note}" for note in ecg.caveats]
     # A lead's name comes from the file, and must not steer the terminal.
     return "".join("".join(filter(str.isprintable, line)) + "\n" for line in lines)

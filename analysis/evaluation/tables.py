@@ -16,6 +16,7 @@ _MODULES: tuple[str, ...] = (
     # Other rhythms
 
     # The drug challenge
+    "analysis.evaluation.challenge",
 )  # fmt: skip
 
 

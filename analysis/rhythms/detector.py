@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from analysis.block import BeatView, Block, VentricularView
+from analysis.block import RATE_HZ, BeatView, Block, VentricularView
 from analysis.findings import Thresholds
 from analysis.rhythms.activity import Slopes
 from analysis.rhythms.log import EpisodeLog
@@ -25,6 +25,8 @@ class Source:
     carries_st: bool = True
     monitoring: bool = False
     models: Path | None = None
+    fs_hz: float = RATE_HZ
+    """Before resampling."""
 
 
 class Pulse(NamedTuple):

@@ -3,7 +3,8 @@
 from collections.abc import Sequence
 from pathlib import Path
 
-from analysis.block import BeatView, Block, VentricularView
+from analysis.block import RATE_HZ, BeatView, Block, VentricularView
+from analysis.challenge.detector import BrugadaPattern
 from analysis.findings import Episode, Thresholds
 from analysis.rhythms.af import AtrialFibrillation
 from analysis.rhythms.av_block import AvBlock
@@ -24,9 +25,15 @@ from analysis.state import State
 
 class RhythmStage:
     def __init__(
-        self, *, lead: str = "", carries_st: bool = True, monitoring: bool = False, models: Path | None = None
+        self,
+        *,
+        lead: str = "",
+        carries_st: bool = True,
+        monitoring: bool = False,
+        models: Path | None = None,
+        fs_hz: float = RATE_HZ,
     ) -> None:
-        self._source = Source(lead, carries_st, monitoring, models)
+        self._source = Source(lead, carries_st, monitoring, models, fs_hz)
         self._log = EpisodeLog()
         self._reader = Reader()
         self._context: Context | None = None
@@ -41,6 +48,7 @@ class RhythmStage:
             "av_block": AvBlock(),
             "af": AtrialFibrillation(),
             "repolarisation": Repolarisation(),
+            "brugada": BrugadaPattern(),
             "short_file": self._short_file,
         }
 

@@ -23,7 +23,14 @@ from analysis.training.noise import NoiseKind, with_test_noise
 from analysis.training.registry import TRAINERS, Trainer, lineage
 
 _PACKAGE = Path(__file__).parent.parent
-_RESULT_CODE = ("*.py", "beats/**/*.py", "rhythms/**/*.py", "screen/**/*.py", "training/noise.py")
+_RESULT_CODE = (
+    "*.py",
+    "beats/**/*.py",
+    "rhythms/**/*.py",
+    "challenge/*.py",
+    "screen/**/*.py",
+    "training/noise.py",
+)
 _log = logging.getLogger(__name__)
 
 

@@ -1,0 +1,1 @@
+"""The Brugada pattern, and the watch over a sodium-channel-blocker test."""

@@ -1,0 +1,56 @@
+"""Telling a PVC from a conducted beat that the drug has widened.
+
+The classifier learned that a wide beat is ventricular. A conducted beat, though, comes on time, and is the
+baseline's beat stretched or else much like the beats just before it.
+"""
+
+from typing import Any, NamedTuple
+
+_EARLY = 0.85
+_ALIKE, _SAME, _UNLIKE = 0.9, 0.95, 0.75
+_ABRUPT = 1.2
+_SURE = 0.9
+_NAMES = {"N": "normal", "S": "supraventricular", "V": "ventricular", "F": "fusion", "Q": "uncertain"}
+
+
+class Look(NamedTuple):
+    rr_share: float
+    """The interval before the beat, over the usual one."""
+    likeness: float
+    widening: float
+    """Against the beats just before it."""
+
+
+class Ruling(NamedTuple):
+    label: str
+    """N, S or V."""
+    measured: bool
+    query: str = ""
+    suspect: bool = False
+
+
+def needs_a_look(beat: Any, rr_share: float) -> bool:
+    return bool(beat["label"] != "N" or beat["doubtful"] or rr_share < _EARLY)
+
+
+def rule_on(beat: Any, look: Look) -> Ruling:
+    """`beat` is one element of `BEAT_DTYPE`."""
+    label, second = str(beat["label"]), str(beat["vote_second_lead"])
+    early, alike, abrupt = look.rr_share < _EARLY, look.likeness >= _ALIKE, look.widening >= _ABRUPT
+    usual_shape = look.likeness >= _SAME and not abrupt
+    # A beat that is on time is measured whatever its shape: a new bundle branch block is widening too.
+    measured = not early or (alike and not abrupt)
+    odd = abrupt or not alike
+    if second and second != label:
+        reason = f"The leads disagree: {_NAMES[label]} in the first, {_NAMES[second]} in the second."
+        plainly_pvc = label == "V" and early and odd and beat["confidence"] >= _SURE
+        return Ruling("V" if plainly_pvc else "N", measured, reason, odd and not plainly_pvc)
+    if label in "VF":
+        if (early and not usual_shape) or not (alike or beat["doubtful"]):
+            return Ruling("V", measured)
+        if early or odd:
+            how = "early, but of the usual shape" if early else "on time, but of another width or shape"
+            return Ruling("N", measured, f"Classed as {_NAMES[label]}: {how}.", True)
+    elif early and look.likeness < _UNLIKE:
+        return Ruling("N", measured, f"Classed as {_NAMES[label]}, but early and of another shape.", True)
+    return Ruling("S" if label == "S" and early else "N", measured)

@@ -1,0 +1,82 @@
+"""One lead's recent beats, measured against its baseline."""
+
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+
+from analysis.challenge import pattern
+from analysis.challenge.baseline import LeadBaseline, st_level_mv
+from analysis.challenge.ectopy import Look
+from analysis.challenge.results import LeadReading
+from analysis.challenge.stretch import Ruler
+from analysis.challenge.typical import CUT_DTYPE, Cuts, Typical, typical, widths_ms
+
+# Long enough for the median to ignore a few bad beats, short enough to follow a step within 10 s.
+_RECENT_S, _MIN_BEATS = 7.0, 5
+KEPT_S = 15
+_MIN_LIKENESS = 0.88
+# Between these correlations with the stretched baseline, the delineator's width takes over from the stretch.
+_RESHAPED, _STRETCHED = 0.9, 0.96
+
+
+class Gauge:
+    def __init__(self, lead: str, carries_st: bool, fs_hz: float) -> None:
+        self.lead, self._carries_st, self._fs_hz = lead, carries_st, fs_hz
+        self.cuts: Cuts = np.zeros(0, CUT_DTYPE)
+        self.baseline: LeadBaseline | None = None
+        self.baseline_ms: float | None = None
+        """The delineator's mean width, if it measured this lead."""
+
+    @cached_property
+    def _ruler(self) -> Ruler:
+        assert self.baseline
+        return Ruler(self.baseline.beat)
+
+    def _recent(self) -> Cuts:
+        times_s = self.cuts["time_s"]
+        return self.cuts[-max(_MIN_BEATS, int((times_s > times_s[-1:] - _RECENT_S).sum())) :]
+
+    def look_at(self, cut: Cuts, rr_share: float) -> Look:
+        """One beat, beside the baseline and the beats before it."""
+        mv = typical(cut).mv
+        before = typical(self._recent()) if len(self.cuts) >= _MIN_BEATS else None
+        fits = [self._ruler.fit(mv)] if self.baseline else []
+        widening = 1.0
+        if before:
+            fits.append(Ruler(before).fit(mv))
+            widening = fits[-1].stretch
+        return Look(rr_share, max((fit.correlation for fit in fits), default=1.0), widening)
+
+    def read(self, rr_s: float) -> LeadReading | None:
+        """None if the beats are too few, or too unlike each other."""
+        cuts = self._recent()
+        if len(cuts) < _MIN_BEATS:
+            return None
+        beat = typical(cuts)
+        if np.median(beat.likeness) < _MIN_LIKENESS:
+            return None
+        ratio, onset, offset = None, float(beat.onset), float(beat.offset)
+        if self.baseline:
+            fit = self._ruler.fit(beat.mv)
+            ratio = self._ratio(fit.stretch, fit.correlation, cuts)
+            if fit.correlation >= _RESHAPED:
+                onset = float(np.clip(fit.onset, 20, 75))
+            offset = min(onset + ratio * (self.baseline.beat.offset - self.baseline.beat.onset), 140)
+        reading = LeadReading(beat.mv, onset, ratio, None, "")
+        if not self._carries_st or beat.st_error_mv > 2 * pattern.MAX_ERROR_MV:
+            return reading
+        if pattern.why_not_judged(self.lead, self._carries_st):
+            return replace(reading, st_mv=st_level_mv(beat, offset))
+        shape = pattern.measure(beat, rr_s, self._fs_hz)
+        if not pattern.is_clear(beat, shape):
+            return reading
+        return replace(reading, st_mv=shape.j_mv, pattern=shape.kind or "")
+
+    def _ratio(self, stretch: float, correlation: float, cuts: Cuts) -> float:
+        """A stretch cannot explain a QRS that widens at one end only, as in a new bundle branch block."""
+        widths = widths_ms(cuts)
+        if not self.baseline_ms or len(widths) < _MIN_BEATS:
+            return stretch
+        share = np.interp(correlation, (_RESHAPED, _STRETCHED), (1, 0))
+        return float(stretch + share * (np.median(widths) / self.baseline_ms - stretch))

@@ -1,0 +1,55 @@
+"""How much wider a QRS is than the frozen baseline's: the stretch in time that maps one onto the other.
+
+The paper reads the width off a Viterbi path. Its two ends are where the signal is flattest, so noise moves
+them most; a stretch is fitted to every sample between them.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.ndimage import gaussian_filter1d
+
+from analysis.challenge.typical import LENGTH, Floats, Typical
+
+_LOG_STEP = 0.03
+_STRETCHES = np.exp(np.arange(-9, 28) * _LOG_STEP)  # 0.76 to 2.25
+_SHIFTS = np.arange(-18, 18.1, 0.5)
+_FINE = 8
+_MARGIN = 2
+
+
+class Fit(NamedTuple):
+    stretch: float
+    correlation: float
+    onset: float
+    """Where the baseline's QRS onset falls in the beat, in samples."""
+
+
+class Ruler:
+    def __init__(self, baseline: Typical) -> None:
+        places = np.arange(baseline.onset - _MARGIN, baseline.offset + _MARGIN + 1)
+        steepness = np.square(np.gradient(baseline.mv)[places]) + 1e-12
+        self._centre, self._onset = float(places @ steepness / steepness.sum()), baseline.onset
+        warped = self._centre + _SHIFTS[:, None] + _STRETCHES[:, None, None] * (places - self._centre)
+        self._places = np.clip(np.rint(warped * _FINE), 0, (LENGTH - 1) * _FINE).astype(np.intp)
+        # Smoothing comes after the stretch, or it would widen a narrow QRS more than a wide one. Then the
+        # level and tilt are taken out, since wander and a rising ST segment change both.
+        lines = np.vander(places - self._centre, 2)
+        smoothing = gaussian_filter1d(np.eye(len(places)), 1.0, axis=1, mode="nearest")
+        self._view = (smoothing @ (np.eye(len(places)) - lines @ np.linalg.pinv(lines))).astype(np.float32)
+        shape = baseline.mv[places].astype(np.float32) @ self._view
+        self._shape = shape / (np.linalg.norm(shape) + 1e-9)
+
+    def fit(self, mv: Floats) -> Fit:
+        fine = np.interp(np.arange((LENGTH - 1) * _FINE + 1) / _FINE, np.arange(LENGTH), mv)
+        views = fine.astype(np.float32)[self._places].reshape(-1, len(self._view)) @ self._view
+        scores = views @ self._shape / (np.sqrt(np.einsum("ij,ij->i", views, views)) + 1e-9)
+        scores = scores.reshape(len(_STRETCHES), len(_SHIFTS))
+        best = scores.max(axis=1).astype(np.float64)
+        at = int(best.argmax())
+        stretch = float(_STRETCHES[at])
+        if 0 < at < len(best) - 1:
+            before, peak, after = best[at - 1 : at + 2]
+            stretch *= float(np.exp(_LOG_STEP * (after - before) / (2 * (2 * peak - before - after) + 1e-12)))
+        onset = self._centre + _SHIFTS[scores[at].argmax()] + stretch * (self._onset - self._centre)
+        return Fit(stretch, float(best[at]), float(onset))
