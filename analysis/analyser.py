@@ -71,7 +71,7 @@ class Analyser:
         self._past_quality = np.full(PAST_S, Quality.GAP, np.uint8)
         self._framers = [Framer(self.fs_hz, int(start_sample)) for _ in leads]
         self._ventricular = VentricularStage(models)
-        self._beats = BeatStage(models)
+        self._beats = BeatStage(models, len(leads))
         self._rhythms = RhythmStage(
             lead=leads[0], carries_st=carries_st, monitoring=monitoring, models=models, fs_hz=self.fs_hz
         )

@@ -27,6 +27,10 @@ class Trainer:
 
 TRAINERS: tuple[Trainer, ...] = (
     # Beats
+    Trainer("beat_detector", "analysis.training.beats.detector", ("mitdb", "svdb", "ludb")),
+    Trainer("beat_hmms", "analysis.training.beats.hmms", ("mitdb",)),
+    Trainer("beat_delineation", "analysis.training.beats.delineation", ("ludb",)),
+    Trainer("beat_classifier", "analysis.training.beats.classifier", ("mitdb", "svdb", "ludb")),
 
     # Ventricular rhythms and the phone's screen
 

@@ -1,0 +1,123 @@
+"""Where each wave of a beat begins and ends, and how high it is.
+
+The Viterbi path gives the QRS limits to the nearest frame, but stretches its QRS state over whatever is
+steep. A network takes those limits and the beat itself, and gives each mark a probability at each position.
+A beat is measured on its own: no template is involved that could absorb a slow change.
+"""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+
+from analysis import weights
+from analysis.beats.candidates import low_passed
+from analysis.beats.network import Numbers, Rows, columns, network_in, softmax
+from analysis.beats.voters import wavelet_decoding
+from analysis.beats.windows import BEFORE, Windows, cut_windows, span
+from analysis.block import RATE_HZ, Signal
+
+# The positions, in samples from the fiducial, that each mark can have. Its last output means "there is none".
+MARKS = {
+    "qrs_onset": np.arange(-44, 5, 2),
+    "qrs_offset": np.arange(-2, 57, 2),
+    "p_onset": np.arange(-90, -14, 3),
+    "p_peak": np.arange(-84, -8, 3),
+    "t_peak": np.arange(24, 125, 4),
+    "t_end": np.arange(36, 137, 4),
+}
+_ENDS = np.cumsum([len(positions) + 1 for positions in MARKS.values()])
+HEADS = {
+    name: slice(end - len(MARKS[name]) - 1, end) for name, end in zip(MARKS, _ENDS.tolist(), strict=True)
+}
+_MS = 1000 / RATE_HZ
+
+
+@dataclass(frozen=True)
+class Delineation:
+    """An element for each beat. Times are from its fiducial, levels from its PR segment. NaN is absent."""
+
+    qrs_onset_ms: Rows
+    qrs_offset_ms: Rows
+    qrs_spread_ms: Rows
+    """The network's own standard deviation for the width: large in noise, or for an unfamiliar shape."""
+    isoelectric_mv: Rows
+    r_mv: Rows
+    p_chance: Rows
+    p_mv: Rows
+    pr_ms: Rows
+    qt_ms: Rows
+    st_j_mv: Rows
+    st_j80_mv: Rows
+    t_peak_ms: Rows
+    t_mv: Rows
+
+    @property
+    def qrs_ms(self) -> Rows:
+        return self.qrs_offset_ms - self.qrs_onset_ms
+
+
+def delineate(signal_mv: Signal, times_s: NDArray[np.float64], models: Path | None = None) -> Delineation:
+    """Measure the beats at these times of a 250 Hz signal, which may be a single beat or an average of many.
+
+    It reads from 0.37 s before each time to 0.55 s after it; past the signal's ends, their values are held.
+    """
+    windows = cut_windows(low_passed(np.asarray(signal_mv, np.float32)), np.asarray(times_s) * RATE_HZ)
+    return measure(windows, wavelet_decoding(weights.load("beat_hmms", models), windows)[1], models)
+
+
+def network_inputs(windows: Windows, path_limits: Rows) -> Rows:
+    upright = windows.upright
+    slopes = upright[:, span(-40, 51)] - upright[:, span(-42, 49)]
+    thirds = (upright[:, 0::3] + upright[:, 1::3] + upright[:, 2::3]) / 3
+    return columns(
+        np.arcsinh(30 * slopes[:, ::2]),
+        np.log(np.abs(slopes[:, :-1:2]) + np.abs(slopes[:, 1::2]) + 0.02),
+        np.arcsinh(6 * thirds[:, ::2]),
+        np.arcsinh(30 * (thirds[:, 2:] - thirds[:, :-2])),
+        np.clip(path_limits, -50, 60),
+    )
+
+
+def measure(windows: Windows, path_limits: Rows, models: Path | None) -> Delineation:
+    network = network_in(weights.load("beat_delineation", models), "marks")
+    outputs = network(network_inputs(windows, path_limits))
+    onset, onset_variance = _expected(outputs, "qrs_onset")
+    offset, offset_variance = _expected(outputs, "qrs_offset")
+    p_onset, p_peak, t_peak, t_end = (_likeliest(outputs, name) for name in [*MARKS][2:])
+    p_chance, t_chance = (1 - softmax(outputs[:, HEADS[name]])[:, -1] for name in ("p_peak", "t_end"))
+    has_p = (p_chance > 0.5) & (p_onset < np.minimum(p_peak, onset - 10))
+
+    places = BEFORE + columns(onset - 3, offset, offset + 80 / _MS, p_onset, p_peak, t_peak)
+    near = np.clip(np.rint(places).astype(np.intp)[:, :, None] + (-1, 0, 1), 0, windows.mv.shape[1] - 1)
+    levels = windows.mv[np.arange(len(near))[:, None, None], near]
+    isoelectric, j, j80, before_p, p, t = ((levels[:, :, 0] + levels[:, :, 1] + levels[:, :, 2]) / 3).T
+    qrs = windows.mv[:, span(-20, 21)] - isoelectric[:, None]
+    return Delineation(
+        qrs_onset_ms=_MS * onset,
+        qrs_offset_ms=_MS * offset,
+        qrs_spread_ms=_MS * np.sqrt(onset_variance + offset_variance),
+        isoelectric_mv=isoelectric,
+        r_mv=qrs[np.arange(len(qrs)), np.abs(qrs).argmax(axis=1)],
+        p_chance=p_chance,
+        p_mv=np.where(has_p, p - (before_p + isoelectric) / 2, np.nan),
+        pr_ms=np.where(has_p, _MS * (onset - p_onset), np.nan),
+        qt_ms=np.where((t_chance > 0.5) & (t_end > t_peak), _MS * (t_end - onset), np.nan),
+        st_j_mv=j - isoelectric,
+        st_j80_mv=j80 - isoelectric,
+        t_peak_ms=_MS * t_peak,
+        t_mv=t - isoelectric,
+    )
+
+
+def _expected(outputs: Rows, name: str) -> tuple[Numbers, Numbers]:
+    """A mean and its variance. Unlike the likeliest position, it moves smoothly as a beat widens."""
+    chances, positions = softmax(outputs[:, HEADS[name]][:, :-1]), MARKS[name].astype(np.float32)
+    mean = (chances * positions).sum(axis=1)
+    return mean, (chances * np.square(positions - mean[:, None])).sum(axis=1)
+
+
+def _likeliest(outputs: Rows, name: str) -> Numbers:
+    """Sharpened, so that two rival waves do not put the mark between them."""
+    return _expected(4 * outputs, name)[0]

@@ -1,0 +1,59 @@
+"""Groups beats of one shape, so that a cardiologist can review them together."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from analysis.beats.network import Rows, columns, unit
+from analysis.beats.portraits import QRS, T_WAVE
+from analysis.state import State
+
+_SLOTS = 16
+_SIZE = QRS.stop - QRS.start + T_WAVE.stop - T_WAVE.start
+_MIN_LIKENESS = 0.93
+_MEMORY_BEATS = 50
+# A family that has proved itself outlives this many newer beats for each of its own.
+_GRACE_BEATS = 200
+_LAST_NUMBER = np.iinfo(np.int16).max
+
+
+class Families:
+    """A number is never used for a second shape: a family that is forgotten and comes back gets a new one."""
+
+    def __init__(self) -> None:
+        self._shapes = np.zeros((_SLOTS, _SIZE), np.float32)
+        self._numbers, self._members, self._last_seen = ([-1] * _SLOTS for _ in range(3))
+        self._beats = 0
+
+    def feed(self, shapes: Rows, clear: NDArray[np.bool_]) -> list[int]:
+        """Only a `clear` beat can found a family, or noise would crowd out the real ones."""
+        numbers = []
+        rows = unit(columns(shapes[:, QRS], shapes[:, T_WAVE] / 2))[0]
+        for shape, may_found in zip(rows, clear.tolist(), strict=True):
+            self._beats += 1
+            likeness = self._shapes.dot(shape)
+            slot = int(likeness.argmax())
+            if likeness[slot] < _MIN_LIKENESS:
+                if not may_found or max(self._numbers) == _LAST_NUMBER:
+                    numbers.append(-1)
+                    continue
+                slot = min(range(_SLOTS), key=lambda s: self._last_seen[s] + _GRACE_BEATS * self._members[s])
+                self._numbers[slot], self._members[slot] = max(self._numbers) + 1, 0
+            self._members[slot], self._last_seen[slot] = (
+                min(self._members[slot] + 1, _MEMORY_BEATS),
+                self._beats,
+            )
+            mean = self._shapes[slot]
+            mean += (shape - mean) / self._members[slot]
+            mean /= mean.dot(mean) ** 0.5 + 1e-9
+            numbers.append(self._numbers[slot])
+        return numbers
+
+    def state(self) -> State:
+        return {
+            "shapes": self._shapes,
+            "counts": [self._numbers, self._members, self._last_seen, self._beats],
+        }
+
+    def restore(self, state: State) -> None:
+        self._shapes = state["shapes"]
+        self._numbers, self._members, self._last_seen, self._beats = state["counts"]

@@ -1,0 +1,158 @@
+"""Trains the detector's networks: on a candidate's looks, on its neighbours, and on motion."""
+
+from dataclasses import dataclass, replace
+from functools import cache
+from pathlib import Path
+
+import numpy as np
+
+from analysis import weights
+from analysis.beats.candidates import Candidates, Waves
+from analysis.beats.detector import ROUNDS, Selector, candidates_in, motion_features
+from analysis.beats.motion import MotionMeter
+from analysis.beats.network import Network, Numbers, Rows, columns, sigmoid
+from analysis.beats.surroundings import Neighbours, Round
+from analysis.block import RATE_HZ, Block
+from analysis.evaluation.scoring import match
+from analysis.training.beats import composing, disturbing
+from analysis.training.beats.examples import (
+    LUDB_LEADS,
+    Example,
+    candidates_of_beats,
+    holter_example,
+    holter_records,
+    log_uniform,
+    resting_example,
+    seeded,
+)
+from analysis.training.beats.fitting import binary_loss, fit_network
+from analysis.training.datasets import Data, Record
+
+_IGNORED = -1
+_HARSH_DB, _MILD_DB = (-4, 16), (8, 40)
+
+
+@dataclass(frozen=True)
+class _Case:
+    """An example, worked up as far as it can be without a model."""
+
+    example: Example
+    block: Block
+    waves: Waves
+    seen: Candidates
+    targets: Numbers
+    weight: float
+
+
+def _case(example: Example, weight: float = 1.0) -> _Case:
+    block = example.block()
+    waves = Waves.of(block.extended_mv)
+    seen = candidates_in(block, waves, last=True)[0]
+    times_s = seen.fiducials / RATE_HZ
+    targets = np.zeros(len(times_s), np.int8)
+    targets[candidates_of_beats(example, seen)] = 1
+    targets[~example.is_labelled(times_s)] = _IGNORED
+    slim = replace(waves, clean_mv=waves.clean_mv[:0], band_mv=waves.band_mv[:0], slope_mv=waves.slope_mv[:0])
+    block = replace(block, signal_mv=block.signal_mv[:0])
+    return _Case(example, block, slim, seen, targets, weight)
+
+
+@cache
+def _holter_cases(data: Data, record: Record) -> list[_Case]:
+    rng = seeded("detector", record.name)
+    first, second = holter_example(record, "1"), holter_example(record, "2")
+    # The marks were set on the first lead; on the second, some beats cannot be seen at all.
+    cases = [_case(first, 2), _case(second.cut(0, 600), 0.5)]
+    for start_s in range(0, int(first.duration_s) - 200, 300):
+        one, other = first.cut(start_s, start_s + 300), second.cut(start_s, start_s + 300)
+        if len(one.times_s) < 60:
+            continue
+        varied = disturbing.between_leads(one, other, rng) if rng.random() < 0.5 else one
+        varied = disturbing.with_beats_dropped(disturbing.sped_up(varied, log_uniform(rng, 0.75, 1.35)), rng)
+        cases.append(_case(disturbing.disturbed(data, varied, rng, _HARSH_DB if start_s % 900 else _MILD_DB)))
+    made = [composing.composed(rng.choice([first, second]), rng, 60) for _ in range(3)]  # type: ignore[arg-type]
+    made += [composing.steady(first, rng, 12) for _ in range(12)]
+    for example in filter(None, made):
+        cases.append(
+            _case(disturbing.disturbed(data, example, rng, _MILD_DB) if rng.random() < 0.7 else example)
+        )
+    return cases
+
+
+@cache
+def _resting_cases(data: Data, record: Record) -> list[_Case]:
+    rng = seeded("detector", record.name)
+    examples = [resting_example(record, str(lead)) for lead in rng.choice(LUDB_LEADS, 6, replace=False)]
+    examples = [example for example in examples if len(example.times_s)]
+    return [
+        _case(disturbing.disturbed(data, each, rng, (3, 30), 0) if rng.random() < 0.5 else each)
+        for each in examples
+    ]
+
+
+@cache
+def _cases_of_no_patient(data: Data) -> list[_Case]:
+    rng = seeded("no patient")
+    cases = [_case(disturbing.disturbed(data, composing.simulated(rng), rng, (8, 60))) for _ in range(24)]
+    for _ in range(150):
+        noise_mv = disturbing.noise(data, int(log_uniform(rng, 10, 150)) * RATE_HZ, rng).astype(np.float32)
+        cases.append(_case(Example(noise_mv, np.zeros(0), np.zeros(0, "U1"))))
+    return cases
+
+
+def _fit(
+    cases: list[_Case], inputs: list[Rows], logits: list[Rows] | None, sizes: list[int], steps: int
+) -> dict[str, Numbers]:
+    """Rows that the last round got plainly right are thinned out, and weigh more to make up for it."""
+    rng, rows, targets, row_weights = seeded("thinning"), [], [], []
+    for place, case in enumerate(cases):
+        margin = np.zeros(len(case.targets)) if logits is None else logits[place] * (2 * case.targets - 1)
+        share = np.clip(np.exp(0.7 * (3 - margin)), 0.08, 1)
+        chosen = (case.targets != _IGNORED) & (rng.random(len(share)) < share)
+        rows.append(inputs[place][chosen])
+        targets.append(case.targets[chosen])
+        row_weights.append(case.weight / share[chosen])
+    loss = binary_loss(np.concatenate(targets), np.concatenate(row_weights).astype(np.float32))
+    return fit_network(np.concatenate(rows), [*sizes, 1], loss, steps=steps)
+
+
+def _motion_rows(case: _Case, logits: Rows) -> tuple[Rows, Numbers]:
+    """A second is unreadable if it holds no heart at all, or if the detector errs twice in and around it."""
+    chances, example = sigmoid(logits), case.example
+    found_s = np.array([beat.fiducial for beat in Selector().feed(case.seen, chances, np.inf)]) / RATE_HZ
+    partner = match(example.times_s, found_s)
+    errors_s = np.sort(np.append(example.times_s[partner < 0], np.delete(found_s, partner[partner >= 0])))
+    errors_s = errors_s[example.is_labelled(errors_s)]
+    middles_s = np.arange(case.block.seconds) + 0.5
+    errors = np.searchsorted(errors_s, middles_s + 1.25) - np.searchsorted(errors_s, middles_s - 1.75)
+    rows = motion_features(MotionMeter(), case.block, case.waves, case.seen, chances)
+    labelled = example.is_labelled(middles_s)
+    return rows[labelled], ((errors >= 2) | (len(example.times_s) == 0))[labelled]
+
+
+def train(data: Data, held_out: int | None, folder: Path) -> None:
+    cases = [case for record in holter_records(data, held_out) for case in _holter_cases(data, record)]
+    cases += [case for record in data.training("ludb", held_out) for case in _resting_cases(data, record)]
+    cases = [case for case in (*cases, *_cases_of_no_patient(data)) if len(case.targets)]
+    looks = [case.seen.looks for case in cases]
+    rough = Network(_fit(cases[::3], looks[::3], None, [24], 1200))
+    fitted = {"looks": _fit(cases, looks, [rough(rows)[:, 0] for rows in looks], [96, 48, 16], 12_000)}
+    network = Network(fitted["looks"])
+    first = [network.with_last_hidden(rows) for rows in looks]
+    logits = [output[:, 0] for output, _ in first]
+    for number in range(ROUNDS):
+        inputs = []
+        for case, own, (output, hidden) in zip(cases, logits, first, strict=True):
+            near = Neighbours()
+            near.feed(case.seen, len(own))
+            inputs.append(columns(Round().features(near, own, output[:, 0]), hidden))
+        fitted[f"round{number}"] = _fit(cases, inputs, logits, [64, 32], 5000)
+        network = Network(fitted[f"round{number}"])
+        logits = [network(rows)[:, 0] for rows in inputs]
+    rows, noisy = (np.concatenate(part) for part in zip(*map(_motion_rows, cases, logits), strict=True))
+    fitted["motion"] = fit_network(rows, [32, 16, 1], binary_loss(noisy, np.ones(len(rows))), steps=3000)
+    arrays = {
+        name: array for group, each in fitted.items() for name, array in weights.grouped(group, each).items()
+    }
+    trained_on = "mitdb (DS1 and the paced records), svdb, ludb, the first half of nstdb, and the simulator"
+    weights.save("beat_detector", arrays, trained_on=trained_on, folder=folder)

@@ -1,0 +1,106 @@
+"""What a wearable does to a signal, done to training examples: other rates and axes, noise and dropouts."""
+
+from dataclasses import replace
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import ndimage
+
+from analysis.block import RATE_HZ, Signal
+from analysis.framing import whole_block
+from analysis.training.beats.examples import Example, log_uniform
+from analysis.training.datasets import Data
+from analysis.training.noise import NoiseKind, recorded_noise
+
+_KINDS: tuple[NoiseKind, ...] = ("em", "em", "em", "ma", "ma", "bw")
+
+
+def sped_up(example: Example, factor: float) -> Example:
+    signal_mv = whole_block(example.signal_mv, RATE_HZ * factor).signal_mv
+    return Example(signal_mv, example.times_s / factor, example.labels, example.unlabelled / factor)
+
+
+def between_leads(first: Example, second: Example, rng: np.random.Generator) -> Example:
+    """The same heart from another direction."""
+    angle = rng.uniform(-1.2, 1.2)
+    blend = (
+        np.cos(angle) * first.signal_mv / first.qrs_mv() + np.sin(angle) * second.signal_mv / second.qrs_mv()
+    )
+    return replace(first, signal_mv=blend.astype(np.float32))
+
+
+def with_beats_dropped(example: Example, rng: np.random.Generator) -> Example:
+    """Blocked P waves, ventricular standstill and asystole, so that no beat is seen just for being due."""
+    signal_mv, times_s = example.signal_mv.copy(), example.times_s
+    kept = np.ones(len(times_s), bool)
+
+    def erase(start_s: float, end_s: float) -> None:
+        start, end = int(start_s * RATE_HZ), min(int(end_s * RATE_HZ), len(signal_mv) - 1)
+        signal_mv[start:end] = np.linspace(signal_mv[start], signal_mv[end], max(0, end - start))
+
+    for first in rng.integers(3, max(4, len(times_s) - 45), len(times_s) // 120):
+        stop = first + rng.choice([1, 1, 1, 2, rng.integers(3, 12), rng.integers(3, 40)])
+        kept[first:stop] = False
+        if rng.random() < 0.4:
+            erase(times_s[first] - 0.1, times_s[stop] - 0.25)
+        for beat in range(first, stop):
+            early_s = 0.075 if example.labels[beat] == "N" else 0.13
+            erase(
+                times_s[beat] - early_s,
+                times_s[beat] + np.clip(times_s[beat + 1] - times_s[beat] - 0.27, 0.2, 0.6),
+            )
+    return Example(signal_mv, times_s[kept], example.labels[kept], example.unlabelled)
+
+
+def noise(data: Data, count: int, rng: np.random.Generator) -> NDArray[np.float64]:
+    """Recorded noise at a random speed, or now and then made-up noise. Its power is about 1."""
+    choice = rng.random()
+    if choice < 0.82:
+        recorded = recorded_noise(
+            data, _KINDS[rng.integers(len(_KINDS))], RATE_HZ, "train", rng.integers(1, 3)
+        )
+        places = rng.integers(len(recorded)) + np.arange(count) * log_uniform(rng, 0.75, 1.35) * rng.choice(
+            [1, 1, -1]
+        )
+        whole = np.floor(places).astype(np.intp) % (len(recorded) - 1)
+        return np.asarray(
+            rng.choice([-1, 1]) * (recorded[whole] + places % 1 * (recorded[whole + 1] - recorded[whole]))
+        )
+    if choice < 0.93:
+        hz = np.fft.rfftfreq(count, 1 / RATE_HZ)
+        shape = (hz + 0.5) ** -rng.choice([0, rng.uniform(0, 1.5)]) / (
+            1 + (hz / log_uniform(rng, 8, 200)) ** 4
+        )
+        coloured = np.fft.irfft(np.fft.rfft(rng.normal(size=count)) * shape, count)
+        return np.asarray(0.6 * coloured / coloured.std())
+    # Electrode pops: steps that decay, and bare spikes.
+    pops = np.where(rng.random(count) < log_uniform(rng, 0.1, 1) / RATE_HZ, rng.normal(0, 4, count), 0)
+    tail = np.exp(-np.arange(min(count, 2 * RATE_HZ)) / rng.choice([0.5, log_uniform(rng, 20, 120)]))
+    return np.convolve(pops, tail)[:count] + rng.normal(0, 0.02, count)
+
+
+def disturbed(
+    data: Data,
+    example: Example,
+    rng: np.random.Generator,
+    snr_db: tuple[float, float],
+    gain_steps: float = 0.12,
+) -> Example:
+    """In stretches of seconds to a minute: noise at a ratio within `snr_db`, and sudden changes of gain."""
+    signal_mv = example.signal_mv - ndimage.uniform_filter1d(example.signal_mv, 4 * RATE_HZ)
+    rms_mv = example.qrs_mv() / np.sqrt(8)
+    signal_mv += rng.normal(0, rms_mv * log_uniform(rng, 0.003, 0.05), len(signal_mv)).astype(np.float32)
+    start = 0
+    while start < len(signal_mv):
+        stretch = signal_mv[start : start + int(log_uniform(rng, 3, 60) * RATE_HZ)]
+        start += len(stretch)
+        if rng.random() < 0.75 and len(stretch) > RATE_HZ:
+            stretch += _faded(rms_mv * 10 ** (-rng.uniform(*snr_db) / 20) * noise(data, len(stretch), rng))
+        if rng.random() < gain_steps:
+            stretch *= 1 + _faded(np.full(len(stretch), log_uniform(rng, 0.06, 3) - 1))
+    return replace(example, signal_mv=signal_mv)
+
+
+def _faded(stretch: NDArray[np.float64]) -> Signal:
+    places = np.arange(len(stretch))
+    return np.asarray(stretch * np.minimum(1, np.minimum(places, places[::-1]) / 15), np.float32)
