@@ -21,9 +21,8 @@ from analysis.weights import Weights
 ROUNDS = 2
 # Search-back reaches no further than this many samples, because beats are final by then.
 SEARCH_BACK = 150
-_ACCEPTED, _RESERVED = 0.5, 0.2
+_ACCEPTED, _RESERVED = 0.4, 0.15
 _OVERDUE = 1.5
-_NOISY_LOGIT = 0.0
 # The step that ends a gap is no beat.
 _EDGE = 8
 
@@ -49,13 +48,6 @@ def candidates_in(block: Block, waves: Waves, *, last: bool) -> tuple[Candidates
     peaks = peaks[usable[(peaks - _EDGE) // RATE_HZ] & usable.take((peaks + _EDGE) // RATE_HZ, mode="clip")]
     count = len(peaks) if last else int(np.searchsorted(peaks, length - LOOKAHEAD))
     return describe(waves, peaks, block.origin_s * RATE_HZ), count
-
-
-def motion_features(meter: MotionMeter, block: Block, waves: Waves, seen: Candidates, chances: Rows) -> Rows:
-    count = len(chances)
-    judged_in = np.minimum((seen.peaks[:count] + LOOKAHEAD) // RATE_HZ - block.start_s, block.seconds - 1)
-    usable = usable_seconds(block)[PAST_S:]
-    return meter.features(waves.energy_mv, usable, judged_in, seen.log_energy[:count], chances)
 
 
 class Selector:
@@ -124,10 +116,11 @@ class Detector:
             features = columns(each.features(self._neighbours, logits, first_logits[:, 0]), hidden[:count])
             logits = network_in(self._weights, f"round{number}")(features)[:, 0]
         chances = sigmoid(logits)
-        seconds = motion_features(self._meter, block, waves, seen, chances)
-        noisy = network_in(self._weights, "motion")(seconds)[:, 0] > _NOISY_LOGIT
+        judged_in = np.minimum((seen.peaks[:count] + LOOKAHEAD) // RATE_HZ, block.end_s - 1) - block.start_s
+        usable = usable_seconds(block)[PAST_S:]
+        noisy = self._meter.feed(waves.energy_mv, usable, judged_in, seen.log_energy[:count], chances)
         judged_until = block.end_s * RATE_HZ - (0 if last else LOOKAHEAD)
-        return self._selector.feed(seen, chances, judged_until), noisy | self._meter.no_heart_shown(seconds)
+        return self._selector.feed(seen, chances, judged_until), noisy
 
     def _parts(self) -> dict[str, Neighbours | Round | Selector | MotionMeter]:
         rounds = {f"round{number}": each for number, each in enumerate(self._rounds)}

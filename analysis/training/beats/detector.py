@@ -1,6 +1,6 @@
-"""Trains the detector's networks: on a candidate's looks, on its neighbours, and on motion."""
+"""Trains the detector's networks: one on a candidate's looks, then the rounds on its neighbours."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
 
@@ -8,12 +8,10 @@ import numpy as np
 
 from analysis import weights
 from analysis.beats.candidates import Candidates, Waves
-from analysis.beats.detector import ROUNDS, Selector, candidates_in, motion_features
-from analysis.beats.motion import MotionMeter
-from analysis.beats.network import Network, Numbers, Rows, columns, sigmoid
+from analysis.beats.detector import ROUNDS, candidates_in
+from analysis.beats.network import Network, Numbers, Rows, columns
 from analysis.beats.surroundings import Neighbours, Round
-from analysis.block import RATE_HZ, Block
-from analysis.evaluation.scoring import match
+from analysis.block import RATE_HZ
 from analysis.training.beats import composing, disturbing
 from analysis.training.beats.examples import (
     LUDB_LEADS,
@@ -36,9 +34,6 @@ _HARSH_DB, _MILD_DB = (-4, 16), (8, 40)
 class _Case:
     """An example, worked up as far as it can be without a model."""
 
-    example: Example
-    block: Block
-    waves: Waves
     seen: Candidates
     targets: Numbers
     weight: float
@@ -52,9 +47,7 @@ def _case(example: Example, weight: float = 1.0) -> _Case:
     targets = np.zeros(len(times_s), np.int8)
     targets[candidates_of_beats(example, seen)] = 1
     targets[~example.is_labelled(times_s)] = _IGNORED
-    slim = replace(waves, clean_mv=waves.clean_mv[:0], band_mv=waves.band_mv[:0], slope_mv=waves.slope_mv[:0])
-    block = replace(block, signal_mv=block.signal_mv[:0])
-    return _Case(example, block, slim, seen, targets, weight)
+    return _Case(seen, targets, weight)
 
 
 @cache
@@ -116,20 +109,6 @@ def _fit(
     return fit_network(np.concatenate(rows), [*sizes, 1], loss, steps=steps)
 
 
-def _motion_rows(case: _Case, logits: Rows) -> tuple[Rows, Numbers]:
-    """A second is unreadable if it holds no heart at all, or if the detector errs twice in and around it."""
-    chances, example = sigmoid(logits), case.example
-    found_s = np.array([beat.fiducial for beat in Selector().feed(case.seen, chances, np.inf)]) / RATE_HZ
-    partner = match(example.times_s, found_s)
-    errors_s = np.sort(np.append(example.times_s[partner < 0], np.delete(found_s, partner[partner >= 0])))
-    errors_s = errors_s[example.is_labelled(errors_s)]
-    middles_s = np.arange(case.block.seconds) + 0.5
-    errors = np.searchsorted(errors_s, middles_s + 1.25) - np.searchsorted(errors_s, middles_s - 1.75)
-    rows = motion_features(MotionMeter(), case.block, case.waves, case.seen, chances)
-    labelled = example.is_labelled(middles_s)
-    return rows[labelled], ((errors >= 2) | (len(example.times_s) == 0))[labelled]
-
-
 def train(data: Data, held_out: int | None, folder: Path) -> None:
     cases = [case for record in holter_records(data, held_out) for case in _holter_cases(data, record)]
     cases += [case for record in data.training("ludb", held_out) for case in _resting_cases(data, record)]
@@ -149,8 +128,6 @@ def train(data: Data, held_out: int | None, folder: Path) -> None:
         fitted[f"round{number}"] = _fit(cases, inputs, logits, [64, 32], 5000)
         network = Network(fitted[f"round{number}"])
         logits = [network(rows)[:, 0] for rows in inputs]
-    rows, noisy = (np.concatenate(part) for part in zip(*map(_motion_rows, cases, logits), strict=True))
-    fitted["motion"] = fit_network(rows, [32, 16, 1], binary_loss(noisy, np.ones(len(rows))), steps=3000)
     arrays = {
         name: array for group, each in fitted.items() for name, array in weights.grouped(group, each).items()
     }

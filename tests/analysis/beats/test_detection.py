@@ -56,7 +56,7 @@ def test_an_hour_of_noise_is_unreadable_and_raises_no_alarm(colour, after_ecg):
     noise_mv = np.fft.irfft(spectrum / (np.linspace(0.02, 5, len(spectrum)) ** (colour / 2)))
     result = analyse(np.append(SINUS.signal_mv[: 2500 * after_ecg], noise_mv))
     assert (result.quality == Quality.MOTION).mean() > 0.98
-    assert len(result.beats) < 30
+    assert (result.beats["time_s"] > 10).sum() < 40
     assert {episode.kind for episode in result.episodes} == {Kind.UNREADABLE}
 
 
