@@ -192,10 +192,9 @@ class Analyser:
     def _analyse(self, blocks: Sequence[Block], end_s: float | None = None) -> Findings:
         ventricular = self._ventricular.feed(blocks[0])
         quality = blocks[0].quality.copy()
-        # VF is not noise, however hard it drives the amplifier.
-        quality[(ventricular.fibrillating | ventricular.suspected) & (quality == Quality.CLIPPED)] = (
-            Quality.GOOD
-        )
+        # VF is not noise, however hard it drives the amplifier: off the scale, its samples even go missing.
+        clipped = (ventricular.fibrillating | ventricular.suspected) & (quality == Quality.CLIPPED)
+        quality[clipped | (ventricular.suspected & (quality == Quality.GAP))] = Quality.GOOD
         block = replace(blocks[0], quality=quality, past_quality=self._past_quality)
         beats, quality = self._beats.feed(block, blocks[1] if len(blocks) > 1 else None, ventricular, end_s)
         block = replace(block, quality=quality)

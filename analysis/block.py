@@ -74,6 +74,8 @@ class VentricularView:
     """It looks like VF, flutter or VT, confirmed or not: the second is not noise, and keeps its beats."""
     tachycardia: NDArray[np.bool_]
     """The stage's own VT episode is going on."""
+    log_odds: NDArray[np.float64]
+    """That the last 2 to 5 s are VT, flutter or VF: under -6 is ordinary, and over 0 is likely."""
 
 
 @dataclass(frozen=True)

@@ -1,107 +1,185 @@
-"""The phone's instant screen. It needs numpy and the standard library only."""
+"""The phone's instant screen, after Qidwai and Shakir. It needs numpy and the standard library only.
+
+The paper's filter bank, moments, fuzzy c-means memberships and rules are all here, as look-up tables. They
+were shown on a simulator, and on real ECG they find a fifth of VF. So their verdict on VF is one input of a
+few boosted trees, and AV block and PVC runs have rule bases of their own over measures of the beats.
+"""
 
 import math
-from collections import deque
+from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
+from analysis import weights
 from analysis.findings import Findings, Kind, Quality, Thresholds
+from analysis.forest import forest_in
+from analysis.screen import bank, wave_features
+from analysis.screen.candidates import CandidateFinder
 from analysis.screen.episodes import EpisodeLog
+from analysis.screen.fuzzy import FuzzyTable, kind_inputs, paper_inputs
+from analysis.screen.patterns import BlockFinder, RunFinder
+from analysis.screen.pulse import Pulse
 from analysis.screen.seconds import PAST_S, RATE_HZ, Cutter, Seconds
-from analysis.screen.waves import follow_waves, wave_rates_bpm
+from analysis.screen.wave_alarm import KINDS, Limits, WaveAlarm, Waves
 
-_BATCH_S = 120
-_GAP_S = 12
+__all__ = ["Screen"]
+
+MIN_FS_HZ, MAX_FS_HZ = 50, 20_000
+_BATCH_S = 240
+# This much of a gap empties every window and history; the rest of it can be jumped over.
+_FLUSH_S = 50
+_QUIET = -3.0
+# A shorter hole cannot hide a QRS.
+_MOST_MISSING = 0.02
+# Below any amplifier's own noise: asystole is never this still.
+_FLAT_MV = 0.001
+# For each cause: how long it must last to be an episode, and the rule in words.
+_UNREADABLE = {
+    Quality.LEAD_OFF: (1, "the sensor reports an electrode off"),
+    Quality.GAP: (2, "no samples arrive"),
+    Quality.FLAT: (2, "the signal is constant"),
+    Quality.MOTION: (10, "beats cannot be told from noise"),
+}
 
 
 class Screen:
-    """Takes one lead in pieces of any size, and returns warnings and the quality of each second."""
+    """Takes one lead in pieces of any size, and returns warnings and the quality of each second.
 
-    def __init__(self, fs_hz: float, *, thresholds: Thresholds = Thresholds()) -> None:  # noqa: B008
-        if not 50 <= fs_hz <= 20_000:
-            raise ValueError(f"the sampling rate must be from 50 to 20,000 Hz, not {fs_hz}")
+    `heart_rate_bpm` is the present rate, or None. `thresholds` may be replaced between calls. `models` is a
+    folder of weights to use in place of the shipped ones.
+    """
+
+    _limits = Limits(toll=0.8, alarm=10.0)
+
+    def __init__(
+        self,
+        fs_hz: float,
+        *,
+        thresholds: Thresholds = Thresholds(),  # noqa: B008 (it is frozen)
+        models: Path | None = None,
+    ) -> None:
+        if not MIN_FS_HZ <= fs_hz <= MAX_FS_HZ:
+            raise ValueError(f"the sampling rate must be {MIN_FS_HZ} to {MAX_FS_HZ} Hz, not {fs_hz:g}")
         self.thresholds = thresholds
         self.heart_rate_bpm: float | None = None
-        self._cutter = Cutter(fs_hz)
-        self._log = EpisodeLog()
-        self._streak = 0
-        self._beats_s: deque[float] = deque(maxlen=9)
-        self._readable_since_s = 0
+        self._weights = weights.load("screen", models)
+        self._tables = {
+            name: FuzzyTable(self._weights.group(name)) for name in ("paper", "kinds", "run", "block")
+        }
+        self._cutter, self._finder = Cutter(fs_hz), CandidateFinder()
+        self._history = wave_features.blank_history()
+        self._log, self._alarm = EpisodeLog(), WaveAlarm()
+        pvc = forest_in(self._weights, "pvc")
+        runs = RunFinder(self._tables["run"], lambda row: float(pvc.probabilities([row])[0, 1]))
+        self._pulse = Pulse(runs, BlockFinder(self._tables["block"]), self._alarm, self._log)
+        self._bad_since_s, self._cause = 0, Quality.GOOD
 
     def feed(self, samples_mv: ArrayLike, lead_off: ArrayLike | None = None) -> Findings:
-        """Samples in mV, NaN where missing; `lead_off` has a flag for each."""
+        """Take the next samples, shaped (n,) or (n, leads), and read the first lead. NaN is missing."""
         samples = np.asarray(samples_mv, np.float64)
+        if samples.ndim not in (1, 2):
+            raise ValueError(f"samples must be shaped (n,) or (n, leads), not {samples.shape}")
         samples = samples[:, 0] if samples.ndim == 2 else samples
-        off = np.broadcast_to(np.asarray(False if lead_off is None else lead_off, bool), samples.shape)
-        start_s = int(self._cutter.sample_count // self._cutter.fs_hz)
-        quality: list[int] = []
-        step = math.ceil(_BATCH_S * self._cutter.fs_hz)
+        detached = np.zeros(len(samples), bool) if lead_off is None else np.asarray(lead_off, bool)
+        if detached.shape != samples.shape:
+            raise ValueError(f"lead_off has shape {detached.shape}, but there are {len(samples)} samples")
+        start_s, step = self._cutter.second, math.ceil(_BATCH_S * self._cutter.fs_hz)
+        quality: list[Quality] = []
         for first in range(0, len(samples), step):
-            if seconds := self._cutter.feed(samples[first : first + step], off[first : first + step]):
+            if seconds := self._cutter.feed(samples[first : first + step], detached[first : first + step]):
                 quality += self._judge(seconds)
         return Findings(
             episodes=self._log.drain(), quality=np.array(quality, np.uint8), quality_start_s=start_s
         )
 
     def skip(self, sample_count: int) -> Findings:
-        """A gap of any length. Quality is reported for its first seconds only."""
-        head = min(sample_count, math.ceil(_GAP_S * self._cutter.fs_hz))
-        findings = self.feed(np.full(head, np.nan))
-        if sample_count > head:
-            self._cutter.jump(sample_count - head)
-        return findings
+        """Pass over missing samples. Only the first seconds of a long gap get a quality; all are GAP."""
+        if sample_count < 0:
+            raise ValueError(f"cannot skip a negative number of samples: {sample_count}")
+        flush = math.ceil(_FLUSH_S * self._cutter.fs_hz)
+        if sample_count <= 2 * flush:
+            return self.feed(np.full(sample_count, np.nan))
+        before = self.skip(flush)
+        self._cutter.jump(sample_count - 2 * flush)
+        latest = {(each.kind, each.start_s): each for each in (*before.episodes, *self.skip(flush).episodes)}
+        return replace(before, episodes=tuple(latest.values()))
 
     def finish(self) -> Findings:
+        """End the stream, and close every episode."""
         self._log.close_all(self._cutter.sample_count / self._cutter.fs_hz)
-        return Findings(episodes=self._log.drain())
+        return Findings(episodes=self._log.drain(), quality_start_s=self._cutter.second)
 
-    def _judge(self, seconds: Seconds) -> list[int]:
-        smooth = np.convolve(seconds.signal_mv, np.ones(5) / 5)[: len(seconds.signal_mv)]
-        slope = np.abs(smooth - np.roll(smooth, 3))
-        qualities = []
-        for index, wave_bpm in enumerate(wave_rates_bpm(seconds.signal_mv).tolist()):
-            now_s, end = seconds.start_s + index + 1, (PAST_S + index + 1) * RATE_HZ
-            quality = Quality.GOOD
-            if seconds.lead_off[PAST_S + index] > 0:
-                quality = Quality.LEAD_OFF
-            elif seconds.missing[PAST_S + index] > 0.5:
-                quality = Quality.GAP
-            elif np.ptp(seconds.signal_mv[end - 2 * RATE_HZ : end]) < 0.001:
-                quality = Quality.FLAT
-            qualities.append(int(quality))
-            self._streak = follow_waves(self._log, self._streak, now_s, 0 if quality else wave_bpm)
-            if quality:
-                self._log.report(
-                    Kind.UNREADABLE, now_s - 1, now_s, cause=quality.name.lower(), rule="no signal"
-                )
+    def _judge(self, seconds: Seconds) -> list[Quality]:
+        bands = bank.split(seconds.signal_mv)
+        self._history = wave_features.extend_history(self._history, seconds.signal_mv, bands)
+        busy = wave_features.worth_a_look(self._history)
+        waves = self._waves(bands, busy) if len(busy) else {}
+        found = self._finder.find(seconds.start_s, bands)
+        probabilities = forest_in(self._weights, "beats").probabilities(found.features)[:, 1]
+        columns = (column.tolist() for column in (found.time_s, found.size, probabilities))
+        seen = list(zip(range(len(probabilities)), *columns, strict=True))
+        edges = found.second.searchsorted(np.arange(seconds.count + 1)).tolist()
+        qualities = _graded(seconds)
+        for second, quality in enumerate(qualities):
+            now_s = seconds.start_s + second + 1
+            self._alarm.step(now_s, waves.get(second), self._limits, self._log)
+            if quality or self._alarm.level > 0:
+                self._pulse.blind(now_s)
             else:
-                self._log.close(Kind.UNREADABLE)
-            if quality or Kind.VF in self._log.open or Kind.VFL in self._log.open:
-                self._beats_s.clear()
-                self._readable_since_s = now_s
-            else:
-                around = sliding_window_view(slope[end - RATE_HZ - 50 : end], 51)
-                floor = max(0.06, 0.35 * slope[end - 3 * RATE_HZ : end].max())
-                peaks = np.flatnonzero((around.argmax(axis=1) == 25) & (around[:, 25] > floor))
-                self._beats_s.extend((now_s - 1.2 + peaks / RATE_HZ).tolist())
-            self._apply_rate_rules(now_s)
+                own = seen[edges[second] : edges[second + 1]]
+                self._pulse.step(now_s, found, own, float(found.swing_mv[second]), self.thresholds)
+            if self._alarm.suspected or self._alarm.level >= 0:
+                # VF is not noise, and still shows between the samples that it drives off the scale.
+                shows = seconds.missing[PAST_S + second] + seconds.lead_off[PAST_S + second] < 0.9
+                qualities[second] = Quality.GOOD if shows and quality != Quality.FLAT else quality
+            elif self._pulse.noisy:
+                qualities[second] = Quality.MOTION
+            self._follow_quality(qualities[second], now_s)
+        in_waves = self._alarm.level == 0 and self._alarm.suspected
+        self.heart_rate_bpm = round(self._alarm.rate_bpm) if in_waves else self._pulse.rate_bpm
         return qualities
 
-    def _apply_rate_rules(self, now_s: int) -> None:
-        beats_s, limits = self._beats_s, self.thresholds
-        last_s = beats_s[-1] if beats_s else self._readable_since_s
-        silent = now_s - 0.2 - last_s >= limits.asystole_s
-        rate = 60 / float(np.median(np.diff(beats_s))) if len(beats_s) > 2 and not silent else None
-        self.heart_rate_bpm = rate
-        steady = rate if len(beats_s) == beats_s.maxlen else None
-        for kind, holds, rule in (
-            (Kind.ASYSTOLE, silent, "no beat"),
-            (Kind.BRADYCARDIA, steady and steady < limits.bradycardia_bpm, "rate below the limit"),
-            (Kind.TACHYCARDIA, steady and steady > limits.tachycardia_bpm, "rate above the limit"),
-        ):
-            if holds:
-                self._log.report(kind, last_s if silent else beats_s[0], now_s, rate_bpm=rate, rule=rule)
-            else:
-                self._log.close(kind)
+    def _waves(self, bands: bank.Bands, busy: NDArray[np.intp]) -> dict[int, Waves]:
+        features, moments = wave_features.measure(bands, self._history, busy), paper_inputs(bands, busy)
+        rows = np.hstack([features, self._tables["paper"].degrees(moments)])
+        log_odds = forest_in(self._weights, "waves").predict(rows)
+        notable, kinds = np.flatnonzero(log_odds > _QUIET), self._tables["kinds"]
+        inputs, rates_bpm = kind_inputs(features[notable]), wave_features.pace(features[notable])[0]
+        return {
+            int(busy[row]): Waves(
+                float(log_odds[row]),
+                (degrees - 1 / 6).tolist(),
+                float(rate_bpm),
+                [{"rule": f"continuous waves; {kinds.strongest_rule(of_row, kind)}"} for kind in KINDS],
+            )
+            for row, of_row, degrees, rate_bpm in zip(
+                notable, inputs, kinds.degrees(inputs), rates_bpm, strict=True
+            )
+        }
+
+    def _follow_quality(self, quality: Quality, now_s: int) -> None:
+        if quality != self._cause:
+            self._log.close(Kind.UNREADABLE)
+            self._bad_since_s, self._cause = now_s - 1, quality
+        if quality and now_s - self._bad_since_s >= _UNREADABLE[quality][0]:
+            self._log.close(Kind.ASYSTOLE)
+            self._log.report(
+                Kind.UNREADABLE,
+                self._bad_since_s,
+                now_s,
+                cause=quality.name.lower(),
+                rule=_UNREADABLE[quality][1],
+            )
+
+
+def _graded(seconds: Seconds) -> list[Quality]:
+    """What the samples alone say about each new second."""
+    rows = seconds.signal_mv.reshape(-1, RATE_HZ)[PAST_S - 1 :]
+    highs, lows = rows.max(axis=1), rows.min(axis=1)
+    quality = np.zeros(seconds.count, np.uint8)
+    quality[np.maximum(highs[1:], highs[:-1]) - np.minimum(lows[1:], lows[:-1]) < _FLAT_MV] = Quality.FLAT
+    quality[seconds.missing[PAST_S:] > _MOST_MISSING] = Quality.GAP
+    quality[seconds.lead_off[PAST_S:] > _MOST_MISSING] = Quality.LEAD_OFF
+    return list(map(Quality, quality.tolist()))

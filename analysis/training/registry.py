@@ -25,6 +25,7 @@ class Trainer:
         importlib.import_module(self.module).train(data, held_out, folder)
 
 
+_WAVE_DATABASES = ("vfdb", "cudb", "mitdb", "svdb", "cinc2015", "cinc2017")
 TRAINERS: tuple[Trainer, ...] = (
     # Beats
     Trainer("beat_detector", "analysis.training.beats.detector", ("mitdb", "svdb", "ludb")),
@@ -33,6 +34,8 @@ TRAINERS: tuple[Trainer, ...] = (
     Trainer("beat_classifier", "analysis.training.beats.classifier", ("mitdb", "svdb", "ludb")),
 
     # Ventricular rhythms and the phone's screen
+    Trainer("ventricular", "analysis.training.ventricular", _WAVE_DATABASES),
+    Trainer("screen", "analysis.training.screen", _WAVE_DATABASES),
 
     # Other rhythms
     Trainer("af_rr", "analysis.training.rhythms.af_rr", ("afdb", "nsrdb")),

@@ -1,37 +1,99 @@
-"""VF and ventricular flutter, found in the signal itself with no QRS detection."""
+"""VT, ventricular flutter and VF, found in the signal itself with no QRS detection.
+
+Arumugam et al.'s network votes on each second. Alone it takes noise for VF, so boosted trees weigh its votes
+and its band energies with measures of shape, rhythm and context, and a cumulative sum combines the seconds.
+"""
 
 from collections.abc import Sequence
+from dataclasses import asdict
 from pathlib import Path
 
 import numpy as np
+from numpy.typing import NDArray
 
+from analysis import weights
 from analysis.block import Block, VentricularView
 from analysis.findings import Episode
+from analysis.forest import forest_in
+from analysis.rhythms.ventricular import network
+from analysis.screen import bank, wave_features
 from analysis.screen.episodes import EpisodeLog
-from analysis.screen.waves import follow_waves, wave_rates_bpm
+from analysis.screen.seconds import Floats
+from analysis.screen.wave_alarm import ORDINARY, Limits, WaveAlarm, Waves
 from analysis.state import State
+
+_RULES = (
+    "fast, regular, wide complexes with no baseline between them",
+    "regular waves like a sine, with no separate QRS and T",
+    "continuous irregular waves with no QRS",
+)
+_QUIET = -3.0
 
 
 class VentricularStage:
+    limits = Limits(toll=0.6, alarm=8.0)
+
     def __init__(self, models: Path | None = None) -> None:
+        self._weights = weights.load("ventricular", models)
+        self._history = wave_features.blank_history()
+        self._alarm = WaveAlarm()
         self._log = EpisodeLog()
-        self._streak = 0
 
     def feed(self, block: Block) -> VentricularView:
-        rates_bpm = wave_rates_bpm((block.extended_mv[::2] + block.extended_mv[1::2]) / 2)
-        fibrillating = np.zeros(block.seconds, bool)
-        for index, rate_bpm in enumerate(rates_bpm.tolist()):
-            self._streak = follow_waves(self._log, self._streak, block.start_s + index + 1, rate_bpm)
-            fibrillating[index] = bool(self._log.open)
-        return VentricularView(self._log.drain(), fibrillating, rates_bpm > 0, np.zeros(block.seconds, bool))
+        # Quality is not consulted: VF that overdrives the amplifier is graded as clipped, or as gaps.
+        signal_mv = _halved(block.extended_mv)
+        bands = bank.split(signal_mv)
+        self._history = wave_features.extend_history(self._history, signal_mv, bands)
+        seconds = wave_features.worth_a_look(self._history)
+        log_odds, waves = np.full(block.seconds, ORDINARY), {}
+        if len(seconds):
+            log_odds[seconds], waves = self._judge(bands, seconds)
+        levels, suspected = np.full(block.seconds, -1), np.zeros(block.seconds, bool)
+        if waves or not self._alarm.idle:
+            for second in range(block.seconds):
+                self._alarm.step(block.start_s + second + 1, waves.get(second), self.limits, self._log)
+                levels[second], suspected[second] = self._alarm.level, self._alarm.suspected
+        return VentricularView(self._log.drain(), levels > 0, suspected, levels == 0, log_odds)
 
     def finish(self, end_s: float) -> Sequence[Episode]:
         self._log.close_all(end_s)
         return self._log.drain()
 
     def state(self) -> State:
-        return {"episodes": self._log.state(), "streak": self._streak}
+        history = self._history[:, -wave_features.HISTORY_S :]
+        return {"history": history, "alarm": asdict(self._alarm), "episodes": self._log.state()}
 
     def restore(self, state: State) -> None:
+        self._history, self._alarm = state["history"], WaveAlarm(**state["alarm"])
         self._log.restore(state["episodes"])
-        self._streak = state["streak"]
+
+    def _judge(
+        self, bands: bank.Bands, seconds: NDArray[np.intp]
+    ) -> tuple[NDArray[np.float64], dict[int, Waves]]:
+        features, energies = (
+            wave_features.measure(bands, self._history, seconds),
+            network.band_energies(bands, seconds),
+        )
+        votes = network.votes(self._weights.group("network"), energies)
+        rows = np.hstack([features, energies, votes])
+        log_odds = forest_in(self._weights, "waves").predict(rows)
+        notable, waves = np.flatnonzero(log_odds > _QUIET), {}
+        if len(notable):
+            shares = forest_in(self._weights, "kinds").probabilities(rows[notable])
+            rates_bpm, regularities = wave_features.pace(features)
+            for row, of_row in zip(notable.tolist(), shares.tolist(), strict=True):
+                evidence: dict[str, float | str] = {
+                    "regularity": round(float(regularities[row]), 2),
+                    "vote_wavelet_network": network.verdict(votes[row]),
+                }
+                described = [evidence | {"rule": rule} for rule in _RULES]
+                waves[int(seconds[row])] = Waves(
+                    float(log_odds[row]), of_row, float(rates_bpm[row]), described
+                )
+        return log_odds, waves
+
+
+def _halved(signal_mv: Floats) -> Floats:
+    """To the filter bank's 125 Hz, with the same triangle as on the phone."""
+    between = signal_mv[1::2]
+    return np.asarray(signal_mv[::2] / 2 + (between + np.concatenate([between[:1], between[:-1]])) / 4)
