@@ -43,6 +43,7 @@ INSTALLED_APPS = [
     "backend.alerts",
     "backend.files",
     "backend.reports",
+    "backend.challenges",
     "backend.portal",
     "backend.operations",
 ]

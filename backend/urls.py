@@ -7,5 +7,6 @@ urlpatterns: list[URLPattern | URLResolver] = [
     path("", include("backend.alerts.urls")),
     path("", include("backend.files.urls")),
     path("", include("backend.reports.urls")),
+    path("", include("backend.challenges.urls")),
     path("", include("backend.portal.urls")),
 ]

@@ -21,6 +21,12 @@ if TYPE_CHECKING:
 _USUAL_PORT = 8000
 _FIRST_MINUTE = "sinus:12,pvc:6,vf:16,sinus@104:26"
 _AFTERWARDS = "sinus:240,pvc:60,af@96:180,sinus:120,bigeminy:40,sinus:240,av_block_2:60,sinus:600"
+_CHALLENGE_LEADS = ["V1", "V2"]
+# A baseline; the drug widens the QRS and brings out a coved ST segment; both wash out.
+_CHALLENGE = (
+    "sinus@68:52,sinus@74:50:qrs_scale=1.14:coved_mv=0.06:ramp_s=50,"
+    "sinus@80:55:qrs_scale=1.24:coved_mv=0.36:ramp_s=45,sinus@70:113:ramp_s=70"
+)
 
 
 def _speed(text: str) -> float:
@@ -34,7 +40,9 @@ def _speed(text: str) -> float:
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--replay", metavar="FILE", help="play this ECG file instead of the simulator")
+    what = parser.add_mutually_exclusive_group()
+    what.add_argument("--challenge", action="store_true", help="play a whole Brugada drug challenge")
+    what.add_argument("--replay", metavar="FILE", help="play this ECG file instead of the simulator")
     parser.add_argument("--lead", metavar="NAME", help="the file's lead (default: its first ECG lead)")
     parser.add_argument("--speed", type=_speed, default=1.0, metavar="N", help="times real time (default: 1)")
     parser.add_argument(
@@ -84,6 +92,9 @@ def _listen(port: int | None) -> socket.socket:
 def _source_arguments(args: argparse.Namespace) -> list[str]:
     if args.replay:
         source = [f"--replay={args.replay}", *([f"--lead={args.lead}"] if args.lead else [])]
+    elif args.challenge:
+        source = ["--simulate", _CHALLENGE if args.once else f"{_CHALLENGE},sinus@70:86400"]
+        source += [f"--lead={lead}" for lead in _CHALLENGE_LEADS]
     else:
         source = ["--simulate", _FIRST_MINUTE if args.once else f"{_FIRST_MINUTE},{_AFTERWARDS}"]
     return [*source, "--speed", str(args.speed), *(["--once"] if args.once else [])]
@@ -92,12 +103,16 @@ def _source_arguments(args: argparse.Namespace) -> list[str]:
 def _play(args: argparse.Namespace, server: "Server", folder: Path) -> int:
     from django.conf import settings
 
-    from backend.commands import demo_clinic
+    from backend.commands import demo_challenge, demo_clinic
 
     clinic = demo_clinic.create()
     print(f"\nHolterline is running at {settings.PUBLIC_URL}/\n")
     for user, password in clinic.log_ins:
         print(f"  {user.role:<14}{user.email:<28}{password}")
+    challenge = None
+    if args.challenge:
+        challenge = demo_challenge.begin(clinic.patient, clinic.log_ins[0][0], _CHALLENGE_LEADS)
+        print(f"\nThe cardiologist's live screen: {settings.PUBLIC_URL}{challenge.get_absolute_url()}")
     print("\nMessages to the caregiver appear below. Ctrl-C stops everything.\n", flush=True)
 
     program = "app" if args.phone else "gateway"
@@ -120,7 +135,8 @@ def _play(args: argparse.Namespace, server: "Server", folder: Path) -> int:
         return 1
     while args.once and server.runs(0.1):
         if demo_clinic.is_settled():
-            print(json.dumps(json.loads(last_line) | demo_clinic.outcome(clinic.patient)), flush=True)
+            outcome = json.loads(last_line) | demo_clinic.outcome(clinic.patient)
+            print(json.dumps(outcome | (demo_challenge.outcome(challenge) if challenge else {})), flush=True)
             return 0
     return 130 if args.once else 0
 

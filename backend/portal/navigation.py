@@ -40,6 +40,7 @@ PATIENT = (
     Entry("ECG", "portal:viewer", _CARDIOLOGIST),
     Entry("Review", "portal:review", _CARDIOLOGIST),
     Entry("Reports", "reports:list", _CARDIOLOGIST),
+    Entry("Drug challenge", "challenges:list", _CARDIOLOGIST),
     Entry("Files", "files:files", _CARDIOLOGIST),
     Entry("Alerts", "alerts:history", _CARDIOLOGIST),
     Entry("Care team", "accounts:patient", (Role.ADMINISTRATOR, Role.CARDIOLOGIST, Role.PATIENT)),

@@ -1,0 +1,1 @@
+"""The Brugada drug challenge: its flow, its live screen and its record."""
