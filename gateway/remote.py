@@ -37,7 +37,7 @@ class Remote:
         self.trace: deque[TracePiece] = deque(maxlen=400)
         self._numbers = itertools.count()
         self._awaited: dict[int, Reply] = {}
-        self._answered: deque[tuple[Reply, Any, Failure | None]] = deque()
+        self._answered: deque[Callable[[], None]] = deque()
         self._writer: asyncio.StreamWriter | None = None
         self._loop = asyncio.new_event_loop()
         self._task = self._loop.create_task(self._keep_listening())
@@ -50,7 +50,7 @@ class Remote:
 
     def take_answers(self) -> list[Callable[[], None]]:
         """The calls of `then` that are due, for the caller to make on its own thread."""
-        return [partial(*self._answered.popleft()) for _ in range(len(self._answered))]
+        return [self._answered.popleft() for _ in range(len(self._answered))]
 
     def close(self) -> None:
         self._loop.call_soon_threadsafe(self._task.cancel)
@@ -63,7 +63,7 @@ class Remote:
 
     def _send(self, command: str, arguments: dict[str, Any], then: Reply) -> None:
         if not self._writer:
-            self._answered.append((then, None, Failure.STOPPED))
+            self._answered.append(partial(then, None, Failure.STOPPED))
             return
         number = next(self._numbers)
         self._awaited[number] = then
@@ -85,7 +85,7 @@ class Remote:
                     self._writer.close()
                 self._writer, self.connected = None, False
                 while self._awaited:
-                    self._answered.append((self._awaited.popitem()[1], None, Failure.STOPPED))
+                    self._answered.append(partial(self._awaited.popitem()[1], None, Failure.STOPPED))
             await asyncio.sleep(_RETRY_S)
 
     def _take(self, message: dict[str, Any]) -> None:
@@ -94,7 +94,7 @@ class Remote:
             self.trace.extend(TracePiece(*piece) for piece in message["trace"])
         elif then := self._awaited.pop(message["id"], None):
             self._answered.append(
-                (then, message["result"], message["failure"] and Failure(message["failure"]))
+                partial(then, message["result"], message["failure"] and Failure(message["failure"]))
             )
 
 

@@ -1,6 +1,6 @@
 """What the gateway tells a user interface. Plain values only: they cross between processes as JSON."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from enum import StrEnum
 from typing import Any
 
@@ -114,4 +114,4 @@ class Status:
 
     @classmethod
     def from_json(cls, values: dict[str, Any]) -> "Status":
-        return cls(**values | {"alert": values["alert"] and Alert(**values["alert"])})
+        return replace(cls(**values), alert=Alert(**values["alert"]) if values["alert"] else None)

@@ -7,6 +7,7 @@ from typing import Any
 from kivy.app import App
 from kivy.clock import Clock
 from kivy.core.window import Window
+from kivy.metrics import dp
 from kivy.uix.behaviors import FocusBehavior
 from kivy.uix.boxlayout import BoxLayout
 
@@ -104,7 +105,9 @@ class HolterlineApp(App):
         if status == self.status:
             return
         self.status = status
-        Text.scale = theme.LARGE_TEXT if status.large_text else 1.0
+        # Pages are laid out for 360 by 640, and a larger phone gets larger type.
+        room = min(self.root.width / dp(360), self.root.height / dp(640), theme.ROOMY_TEXT)
+        Text.scale = max(1.0, room) * (theme.LARGE_TEXT if status.large_text else 1.0)
         self._follow_alert()
         if isinstance(self._page, StartingPage):
             self.go_home()

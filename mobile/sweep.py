@@ -5,7 +5,7 @@ from numpy.typing import NDArray
 
 from gateway.remote import TracePiece
 
-_KEPT_S = 12
+_KEPT_S = 18
 # How far the right edge trails the newest sample: enough to ride out the wait for a Polar's next frame.
 _DELAY_S = 0.6
 

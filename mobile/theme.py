@@ -32,4 +32,4 @@ DANGER = TONES["danger"].strong
 # Type in sp, so that the phone's own text size counts too. The rest in dp.
 SMALL, BODY, LARGE, TITLE, HUGE = 16, 18, 20, 26, 34
 TOUCH, MARGIN, GAP, RADIUS = 56, 16, 10, 14
-LARGE_TEXT = 1.25
+LARGE_TEXT, ROOMY_TEXT = 1.25, 1.14

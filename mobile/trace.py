@@ -52,13 +52,22 @@ class Trace(Widget):
 
     def draw(self) -> None:
         square = self._square
-        runs = self._sweep.runs(self.width / square * _SQUARE_S)
+        # A tall view has two rows, which read like lines of text.
+        rows = 2 if self.height >= 2 * _LEAST_SQUARES * square else 1
+        row_s, row_height = self.width / square * _SQUARE_S, self.height / rows
+        runs = [
+            (row, times_s[inside] - row * row_s, values_mv[inside])
+            for times_s, values_mv in self._sweep.runs(rows * row_s)
+            for row in range(rows)
+            if (inside := times_s // row_s == row).sum() > 1
+        ]
         while len(self._lines) < len(runs):
             self._lines.append(Line(width=max(1.01, dp(0.9)), joint="bevel", cap="none"))
             self._ink.add(self._lines[-1])
-        for line, (times_s, values_mv) in zip(self._lines, runs, strict=False):
+        for line, (row, times_s, values_mv) in zip(self._lines, runs, strict=False):
             x = self.x + times_s * (square / _SQUARE_S)
-            y = np.clip(self.y + 0.4 * self.height + values_mv * (square / _SQUARE_MV), self.y, self.top)
+            baseline = self.top - (row + 0.65) * row_height
+            y = np.clip(baseline + values_mv * (square / _SQUARE_MV), self.y, self.top)
             line.points = np.column_stack([x, y]).ravel().tolist()
         for line in self._lines[len(runs) :]:
             if line.points:

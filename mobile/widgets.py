@@ -113,7 +113,8 @@ class BigButton(ButtonBehavior, Box):
         stacked: bool = False,
         **options: Any,
     ) -> None:
-        options = {"least_dp": theme.TOUCH, "pad_dp": (4, 9) if stacked else (16, 8)} | options
+        options.setdefault("least_dp", theme.TOUCH)
+        options.setdefault("pad_dp", (4, 9) if stacked else (16, 8))
         super().__init__(row=not stacked, gap_dp=2 if stacked else 12, **options)
         self.look = look
         self.label = Text(text, size_sp, bold=True, halign="center")
@@ -159,7 +160,7 @@ class Field(Box):
     def __init__(
         self, label: str, text: str = "", *, lines: int = 1, limit: int = 200, **options: Any
     ) -> None:
-        self.input = TextInput(
+        self.input: TextInput = TextInput(
             text=text,
             multiline=lines > 1,
             write_tab=False,

@@ -79,7 +79,9 @@ class Alarm:
                 self._siren.set(*sound)
                 self._sound = sound
         finally:
-            self._show(_WARNING, alert and (wording.finding(alert.kind), _("Sit down now, and tap here.")))
+            self._show(
+                _WARNING, (wording.finding(alert.kind), _("Sit down now, and tap here.")) if alert else None
+            )
         if self._calm_at is None or first in _CALM or not status.set_up:
             self._calm_at = now_s
         notice = wording.notice(first, status)

@@ -3,9 +3,9 @@
 from collections.abc import Callable
 from typing import Any
 
-from bleak.backends.p4android import client, defs, scanner
+from bleak.backends.p4android import client, scanner
 from bleak.exc import BleakBluetoothNotAvailableError, BleakBluetoothNotAvailableReason, BleakError
-from jnius import JavaException
+from jnius import JavaException, autoclass
 
 from gateway.radio import Radio
 from gateway.sensors import ads1198
@@ -17,6 +17,10 @@ def _already_asked(permissions: list[str], callback: Callable[[list[str], list[b
     callback(permissions, [True] * len(permissions))
 
 
+def _free_adapter() -> None:
+    scanner.BleakScannerP4Android._BleakScannerP4Android__scanner = None  # type: ignore[attr-defined]
+
+
 class Scanner(scanner.BleakScannerP4Android):
     async def start(self) -> None:
         reasons = BleakBluetoothNotAvailableReason
@@ -24,7 +28,7 @@ class Scanner(scanner.BleakScannerP4Android):
             await super().start()
         except JavaException as error:
             # bleak has marked the adapter as scanning by now, and would refuse every later scan.
-            scanner.BleakScannerP4Android._BleakScannerP4Android__scanner = None
+            _free_adapter()
             raise BleakBluetoothNotAvailableError(str(error), reasons.DENIED_BY_USER) from error
         except BleakError as error:
             if str(error).startswith("Bluetooth is not"):
@@ -36,7 +40,7 @@ class Scanner(scanner.BleakScannerP4Android):
             await super().stop()
         finally:
             # Stopping throws if Bluetooth was switched off during the scan.
-            scanner.BleakScannerP4Android._BleakScannerP4Android__scanner = None
+            _free_adapter()
 
 
 class Client(client.BleakClientP4Android):
@@ -46,8 +50,9 @@ class Client(client.BleakClientP4Android):
 
     async def write_gatt_descriptor(self, descriptor: Any, data: Any) -> None:
         """bleak asks for notifications even on a Polar's control point, which only indicates."""
-        values = defs.BluetoothGattDescriptor
-        properties = self.services.get_characteristic(descriptor.characteristic_handle).properties
+        values = autoclass("android.bluetooth.BluetoothGattDescriptor")
+        assert self.services
+        properties = self.services.characteristics[descriptor.characteristic_handle].properties
         if "notify" not in properties and list(data) == list(values.ENABLE_NOTIFICATION_VALUE):
             data = values.ENABLE_INDICATION_VALUE
         await super().write_gatt_descriptor(descriptor, data)
@@ -55,7 +60,7 @@ class Client(client.BleakClientP4Android):
 
 def radio() -> Radio:
     # bleak would ask through the activity, which a service does not have. The app has asked already.
-    scanner.request_permissions = _already_asked
+    scanner.request_permissions = _already_asked  # type: ignore[attr-defined]
     # With the screen off, Android gives results only to a scan that names services.
     advertised = [ads1198.SERVICE, _HEART_RATE_SERVICE]
     return Radio({"backend": Scanner, "service_uuids": advertised}, {"backend": Client})

@@ -44,7 +44,7 @@ class _Step(Page):
 
 class PairPage(_Step):
     def build(self) -> None:
-        exact = {"keyboard_suggestions": False}
+        exact: dict[str, Any] = {"keyboard_suggestions": False}
         self._server = Field(_("Clinic’s address"), self.app.status.server, input_type="url", **exact)
         self._code = Field(_("Pairing code"), limit=40, input_type="text", **exact)
         self._code.input.bind(on_text_validate=lambda _: self._pair())

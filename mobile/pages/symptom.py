@@ -17,9 +17,9 @@ _CUT_OFF = {Condition.UNPAIRED, Condition.UNTRUSTED, Condition.WIFI_LOGIN, Condi
 class SymptomPage(Page):
     def build(self) -> None:
         self._opened_at = time.monotonic()
-        style: dict[str, Any] = {"size_sp": theme.BODY, "pad_dp": (10, 6, 4, 6), "least_dp": 60}
+        style: dict[str, Any] = {"size_sp": theme.BODY, "pad_dp": (10, 6, 8, 6), "least_dp": 60}
         self._choices = {name: Choice(wording.symptom(name), self._changed, **style) for name in SYMPTOMS}
-        choices, across = list(self._choices.values()), 2 if Text.scale == 1 else 1
+        choices, across = list(self._choices.values()), 1 if self.app.status.large_text else 2
         rows = [Box(*choices[at : at + across], row=True, gap_dp=8) for at in range(0, len(choices), across)]
         self._note = Field(_("A note, if you like"), lines=2, limit=MAX_NOTE_CHARACTERS)
         self._send_button = BigButton(_("Send"), self._send, "main")

@@ -34,8 +34,7 @@ class WarningPage(Page):
             first = _("Sit or lie down now.")
             then = _("Call {number} if you feel faint, unwell or unsure.").format(number=number)
             helper = _(
-                "For anyone nearby: if this person does not respond and is not breathing normally, "
-                "call {number} and start CPR."
+                "Bystanders: no response and no normal breathing? Call {number} and start CPR."
             ).format(number=number)
         else:
             first = _("Sit down and rest.")

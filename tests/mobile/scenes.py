@@ -69,6 +69,7 @@ class ScriptedRemote:
 def scenes(phone, large_text=False):
     """Puts each on the phone in turn, and yields its name."""
     remote, app = phone.remote, phone.app
+    app.sweep.advance = lambda elapsed_s: None
     values_uv = (1000 * simulate(parse_script("sinus@72:10")).signal_mv).astype(int).tolist()
 
     def put(status, page, signal=False):

@@ -112,7 +112,7 @@ def test_trouble_is_notified_only_once_it_has_lasted(java):
 
 def test_an_indicating_characteristic_gets_the_value_for_indications(java, monkeypatch):
     bluetooth = importlib.import_module("mobile.android.bluetooth")
-    values = bluetooth.defs.BluetoothGattDescriptor
+    values = java.classes["android.bluetooth.BluetoothGattDescriptor"]
     values.ENABLE_NOTIFICATION_VALUE, values.ENABLE_INDICATION_VALUE = [1, 0], [2, 0]
     monkeypatch.setattr(
         bluetooth.client.BleakClientP4Android, "write_gatt_descriptor", written := AsyncMock()
@@ -120,14 +120,14 @@ def test_an_indicating_characteristic_gets_the_value_for_indications(java, monke
     client = bleak.BleakClient("F0:48:4C:00:00:01", backend=bluetooth.Client)._backend
     client.services = MagicMock()
     for properties, expected in ((["indicate"], [2, 0]), (["notify"], [1, 0])):
-        client.services.get_characteristic().properties = properties
+        client.services.characteristics[0].properties = properties
         asyncio.run(client.write_gatt_descriptor(MagicMock(), [1, 0]))
         assert written.call_args.args[1] == expected
 
 
 def test_a_scan_needs_no_activity_and_works_once_bluetooth_is_allowed(java):
     bluetooth = importlib.import_module("mobile.android.bluetooth")
-    adapters = bluetooth.defs.BluetoothAdapter
+    adapters = java.classes["android.bluetooth.BluetoothAdapter"]
     adapters.getDefaultAdapter().getState.return_value = adapters.STATE_ON
     scanner = adapters.getDefaultAdapter().getBluetoothLeScanner()
     scanner.startScan.side_effect = [JavaError("SecurityException"), None]
