@@ -88,14 +88,12 @@ class Forest:
         return odds
 
     def _reachable(self, table_rows: NDArray[np.intp]) -> NDArray[Any]:
-        words: NDArray[Any]
         if table_rows.shape[1] <= _FEW_ROWS:
-            words = np.bitwise_and.reduce(self._table.take(table_rows, axis=0), axis=0)
-        else:
-            words = self._table.take(table_rows[0], axis=0)
-            for rows in table_rows[1:]:
-                words &= self._table.take(rows, axis=0)
-        return words
+            return np.asarray(np.bitwise_and.reduce(self._table.take(table_rows, axis=0), axis=0))
+        words = self._table.take(table_rows[0], axis=0)
+        for rows in table_rows[1:]:
+            words &= self._table.take(rows, axis=0)
+        return np.asarray(words)
 
 
 @lru_cache(maxsize=32)

@@ -183,8 +183,8 @@ def _phone_rows(data: Data) -> Iterator[Sequence[object]]:
         hits = count = false = 0
         for record in records:
             true, found = reference(record.annotations()), spans_of(phone(data, record, None), *kinds)
-            hits, count = hits + np.count_nonzero(overlaps_s(true, found)), count + len(true)
-            false += np.count_nonzero(overlaps_s(found, true) == 0)
+            hits, count = hits + int(np.sum(overlaps_s(true, found) > 0)), count + len(true)
+            false += int(np.sum(overlaps_s(found, true) == 0))
         yield [name, f"{hits} of {count}", f"{false / days:.1f}"]
 
 

@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from analysis import weights
-from analysis.findings import Findings, Kind, Quality, Thresholds
+from analysis.findings import Findings, Kind, Quality, Thresholds, blank_beats
 from analysis.forest import forest_in
 from analysis.screen import bank, wave_features
 from analysis.screen.candidates import CandidateFinder
@@ -22,7 +22,7 @@ from analysis.screen.fuzzy import FuzzyTable, kind_inputs, paper_inputs
 from analysis.screen.patterns import BlockFinder, RunFinder
 from analysis.screen.pulse import Pulse
 from analysis.screen.seconds import PAST_S, RATE_HZ, Cutter, Seconds
-from analysis.screen.wave_alarm import KINDS, Limits, WaveAlarm, Waves
+from analysis.screen.wave_alarm import ALIVE, KINDS, Limits, WaveAlarm, Waves
 
 __all__ = ["Screen"]
 
@@ -30,7 +30,7 @@ MIN_FS_HZ, MAX_FS_HZ = 50, 20_000
 _BATCH_S = 240
 # This much of a gap empties every window and history; the rest of it can be jumped over.
 _FLUSH_S = 50
-_QUIET = -3.0
+_NO_BEATS = blank_beats()
 # A shorter hole cannot hide a QRS.
 _MOST_MISSING = 0.02
 # Below any amplifier's own noise: asystole is never this still.
@@ -90,9 +90,7 @@ class Screen:
         for first in range(0, len(samples), step):
             if seconds := self._cutter.feed(samples[first : first + step], detached[first : first + step]):
                 quality += self._judge(seconds)
-        return Findings(
-            episodes=self._log.drain(), quality=np.array(quality, np.uint8), quality_start_s=start_s
-        )
+        return Findings(_NO_BEATS, self._log.drain(), np.array(quality, np.uint8), start_s)
 
     def skip(self, sample_count: int) -> Findings:
         """Pass over missing samples. Only the first seconds of a long gap get a quality; all are GAP."""
@@ -145,7 +143,7 @@ class Screen:
         features, moments = wave_features.measure(bands, self._history, busy), paper_inputs(bands, busy)
         rows = np.hstack([features, self._tables["paper"].degrees(moments)])
         log_odds = forest_in(self._weights, "waves").predict(rows)
-        notable, kinds = np.flatnonzero(log_odds > _QUIET), self._tables["kinds"]
+        notable, kinds = np.flatnonzero(log_odds > ALIVE), self._tables["kinds"]
         inputs, rates_bpm = kind_inputs(features[notable]), wave_features.pace(features[notable])[0]
         return {
             int(busy[row]): Waves(

@@ -43,10 +43,6 @@ class EpisodeLog:
             )
         self.open[kind] = self._changed[kind, episode.start_s] = episode
 
-    def amend(self, kind: Kind, **evidence: float | str | bool) -> None:
-        episode = replace(self.open[kind], evidence={**self.open[kind].evidence, **evidence})
-        self.open[kind] = self._changed[kind, episode.start_s] = episode
-
     def close(self, kind: Kind, end_s: float | None = None) -> None:
         if episode := self.open.pop(kind, None):
             end_s = episode.end_s if end_s is None else float(max(end_s, episode.start_s))

@@ -46,7 +46,7 @@ class FuzzyTable:
 
     def strongest_rule(self, row: ArrayLike, output: str) -> str:
         """In words, the rule that does most to conclude this output for one row of inputs."""
-        memberships = np.maximum(0, 1 - np.abs(self._levels([row])[0][:, None] - np.arange(3)))
+        memberships = np.maximum(0, 1 - np.abs(self._levels(np.atleast_2d(row))[0][:, None] - np.arange(3)))
         strengths = (memberships * self._terms).sum(axis=2).min(axis=1)
         return self._rules[
             int(np.where(self._concludes[:, self.outputs.index(output)], strengths, -1).argmax())

@@ -20,7 +20,7 @@ ORDINARY = -9.0
 # No second counts for more than this, for or against.
 _MOST_FOR, _MOST_AGAINST = 4.5, -6.0
 # An episode lives on these odds or better, and ends after four ordinary seconds.
-_ALIVE, _FULL_HOLD = -1.5, 17.0
+ALIVE, _FULL_HOLD = -1.5, 17.0
 _SUSPECT = 0.5
 _WINDOW_S, _LONGEST_BUILD_UP_S = 2.0, 12.0
 _SECONDS_TO_WORSEN = {Kind.VT: 3, Kind.VFL: 10}
@@ -64,19 +64,19 @@ class WaveAlarm:
 
     def step(self, now_s: int, waves: Waves | None, limits: Limits, log: EpisodeLog) -> None:
         odds = min(max(waves.log_odds, _MOST_AGAINST), _MOST_FOR) if waves else _MOST_AGAINST
-        self.suspected = odds > (_SUSPECT if self.level < 0 else _ALIVE)
-        if waves and odds > _ALIVE:
+        self.suspected = odds > (_SUSPECT if self.level < 0 else ALIVE)
+        if waves and odds > ALIVE:
             self._learn(now_s, waves)
         if self.level < 0:
             self.total = max(0.0, self.total + odds - limits.toll)
             if self.total >= limits.alarm:
                 self.level, self.total = self._likeliest(), _FULL_HOLD
         else:
-            self.total = min(_FULL_HOLD, self.total + odds - _ALIVE)
+            self.total = min(_FULL_HOLD, self.total + odds - ALIVE)
             if self.total <= 0:
                 log.close(KINDS[self.level])
                 self.level, self.total, self.worse_s = -1, 0.0, 0
-        if self.level >= 0 and waves and odds > _ALIVE:
+        if self.level >= 0 and waves and odds > ALIVE:
             self._worsen(now_s, log)
             log.report(
                 KINDS[self.level],

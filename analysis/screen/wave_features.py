@@ -100,7 +100,11 @@ def moments(rows: Floats) -> tuple[Floats, Floats, Floats]:
     squares = rows * rows
     variance = _mean(squares) + _TINY
     rms = np.sqrt(variance)
-    return rms, np.abs(_mean(squares * rows)) / (variance * rms), _mean(squares * squares) / variance**2
+    return (
+        rms,
+        np.abs(_mean(squares * rows)) / (variance * rms),
+        _mean(squares * squares) / np.square(variance),
+    )
 
 
 def _mean(rows: Floats) -> Floats:

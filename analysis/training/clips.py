@@ -1,7 +1,6 @@
 """Stretches of ECG at the screen's 125 Hz, and the ways in which training varies them."""
 
 from functools import cache
-from typing import Literal
 
 import numpy as np
 from numpy.typing import NDArray
@@ -9,7 +8,7 @@ from scipy.signal import lfilter, resample_poly
 
 from analysis.screen.seconds import PAST_S, RATE_HZ, Cutter, Floats, Seconds
 from analysis.training.datasets import Data, Record
-from analysis.training.noise import recorded_noise
+from analysis.training.noise import NoiseKind, recorded_noise
 
 Rng = np.random.Generator
 STRETCH_STEPS = 20
@@ -36,7 +35,7 @@ def log_uniform(rng: Rng, low: float, high: float) -> float:
     return float(np.exp(rng.uniform(np.log(low), np.log(high))))
 
 
-def sped_up(signal_mv: Floats, steps: int) -> Floats:
+def sped_up(signal_mv: NDArray[np.floating], steps: int) -> Floats:
     """Played `steps / STRETCH_STEPS` times as fast."""
     return np.asarray(
         resample_poly(signal_mv - signal_mv[0], STRETCH_STEPS, steps, padtype="edge"), np.float32
@@ -59,9 +58,7 @@ def height_mv(signal_mv: Floats) -> float:
     return float(np.median(quarters.max(axis=1)))
 
 
-def real_noise(
-    data: Data, kind: Literal["em", "ma", "bw"], count: int, rng: Rng, most_steps: int = 44
-) -> Floats:
+def real_noise(data: Data, kind: NoiseKind, count: int, rng: Rng, most_steps: int = 44) -> Floats:
     """From the training half of nstdb, at a random speed: faster motion reaches into VF's band. Power 1."""
     noise = recorded_noise(data, kind, RATE_HZ, "train", int(rng.integers(1, 3)))
     steps = STRETCH_STEPS if rng.random() < 0.4 else int(rng.integers(15, most_steps))
@@ -84,7 +81,7 @@ def shaking(count: int, rng: Rng) -> Floats:
 
 
 def thumping(count: int, rng: Rng) -> Floats:
-    """Smooth pulses of height 1, as from steps or a tugged cable, at under the rate of VT. Most are clipped."""
+    """Pulses of height 1, as from steps or a tugged cable, slower than VT. Most are clipped."""
     turns = np.pi * rng.uniform(0.5, 2) * np.arange(count) / RATE_HZ
     pulses = np.abs(np.cos(turns)) ** log_uniform(rng, 3, 30) * log_uniform(rng, 0.7, 8)
     return np.minimum(pulses, 1).astype(np.float32)

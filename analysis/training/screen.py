@@ -2,7 +2,6 @@
 
 from collections.abc import Iterable
 from functools import cache
-from itertools import product
 from pathlib import Path
 from typing import Any
 
@@ -58,9 +57,11 @@ def _beat_models(data: Data, held_out: int | None) -> dict[str, NDArray[Any]]:
     forest, runs, blocks = Forest(pvc), _Recorder(), _Recorder()
     blocked = [_labelled(_with_block(record))[0] for record in records]
     for found, beats in [*((f, b) for f, _, b in followed[::2]), *((f, _beats(qrs, f)) for f in blocked)]:
-        finders = RunFinder(runs, lambda row: float(forest.probabilities([row])[0, 1])), BlockFinder(blocks)
-        for beat, finder in product(beats, finders):
-            finder.add(beat, found)
+        run_finder = RunFinder(runs, lambda row: float(forest.probabilities([row])[0, 1]))
+        block_finder = BlockFinder(blocks)
+        for beat in beats:
+            run_finder.add(beat, found)
+            block_finder.add(beat, found)
     return (
         grouped("beats", trees)
         | grouped("pvc", pvc)

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from enum import IntEnum
 from functools import cache
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -17,11 +18,14 @@ from analysis.simulator import LEADS, RHYTHMS, Scene, simulate
 from analysis.training import clips
 from analysis.training.clips import Rng
 from analysis.training.datasets import Data, Record, Spans
+from analysis.training.noise import NoiseKind
 from analysis.training.registry import trainer
 
 DATABASES = trainer("ventricular").databases
 _CLIP_S = 36
 _DRAWN = 0.7
+# The most that is added to waves, as RMS over their height.
+_LIGHT_NOISE: dict[NoiseKind, float] = {"em": 0.15, "ma": 0.15, "bw": 0.5}
 # Slower VT cannot be told from a bundle branch block by its waves. Runs of V beats find it.
 _MIN_VT_BPM = 135
 
@@ -36,7 +40,7 @@ class Truth(IntEnum):
 
 @dataclass(frozen=True)
 class Clip:
-    signal_mv: Floats
+    signal_mv: NDArray[Any]
     truth: NDArray[np.int8]
     """A `Truth` for each sample."""
     weight: float = 1.0
@@ -142,10 +146,9 @@ def _varied(whole: Clip, first: int, length: int, steps: int, rng: Rng) -> Clip:
 
 def _with_light_noise(data: Data, clip: Clip, rng: Rng) -> Clip:
     count, height_mv = len(clip.truth), clips.height_mv(clip.signal_mv[-20 * RATE_HZ :])
-    noise = sum(
-        clips.real_noise(data, kind, count, rng, 24) * np.float32(rng.uniform(0, most) * (rng.random() < 0.5))
-        for kind, most in (("em", 0.15), ("ma", 0.15), ("bw", 0.5))
-    )
+    noise = np.zeros(count, np.float32)
+    for kind, most in _LIGHT_NOISE.items():
+        noise += clips.real_noise(data, kind, count, rng, 24) * (rng.uniform(0, most) * (rng.random() < 0.5))
     return replace(clip, signal_mv=clip.signal_mv + height_mv * noise)
 
 
@@ -173,7 +176,8 @@ def _of_no_patient(data: Data) -> Examples:
     for index in range(120):
         noise = clips.real_noise(data, ("em", "em", "ma", "bw")[index % 4], count, rng, 32)
         if index % 10 == 9:
-            noise = np.cumsum(rng.normal(size=count)) / 10 if index % 20 == 9 else rng.normal(size=count)  # type: ignore[assignment]
+            white = rng.normal(size=count)
+            noise = np.asarray(np.cumsum(white) / 10 if index % 20 == 9 else white)
         if index % 3 == 0:
             noise = noise.clip(*np.quantile(noise, [rng.uniform(0, 0.5), rng.uniform(0.5, 1)]))
         made.append(Clip(noise * clips.log_uniform(rng, 0.05, 3), np.zeros(count, np.int8)))
@@ -213,7 +217,7 @@ def _measured(clip: Clip, rng: Rng) -> Examples:
     seen = clip.truth.take(ends - np.linspace(10, wave_features.SHORT + RATE_HZ, 13).astype(int), mode="clip")
     truth = np.where((seen[:, :8] > 0).all(axis=1), seen[:, 0], np.where(seen.any(axis=1), -1, 0))
     # A long record repeats itself, so a sample of it will do.
-    share = np.where(truth > 0, 1, min(1, 250 / max(1, np.count_nonzero(truth == 0))))
+    share = np.where(truth > 0, 1, min(1, 250 / max(1, int(np.sum(truth == 0)))))
     kept = (truth >= 0) & (rng.random(len(seconds)) < share)
     seconds = seconds[kept]
     found = Examples(

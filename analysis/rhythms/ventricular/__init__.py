@@ -19,7 +19,7 @@ from analysis.rhythms.ventricular import network
 from analysis.screen import bank, wave_features
 from analysis.screen.episodes import EpisodeLog
 from analysis.screen.seconds import Floats
-from analysis.screen.wave_alarm import ORDINARY, Limits, WaveAlarm, Waves
+from analysis.screen.wave_alarm import ALIVE, ORDINARY, Limits, WaveAlarm, Waves
 from analysis.state import State
 
 _RULES = (
@@ -27,7 +27,6 @@ _RULES = (
     "regular waves like a sine, with no separate QRS and T",
     "continuous irregular waves with no QRS",
 )
-_QUIET = -3.0
 
 
 class VentricularStage:
@@ -45,7 +44,8 @@ class VentricularStage:
         bands = bank.split(signal_mv)
         self._history = wave_features.extend_history(self._history, signal_mv, bands)
         seconds = wave_features.worth_a_look(self._history)
-        log_odds, waves = np.full(block.seconds, ORDINARY), {}
+        log_odds = np.full(block.seconds, ORDINARY)
+        waves: dict[int, Waves] = {}
         if len(seconds):
             log_odds[seconds], waves = self._judge(bands, seconds)
         levels, suspected = np.full(block.seconds, -1), np.zeros(block.seconds, bool)
@@ -77,7 +77,7 @@ class VentricularStage:
         votes = network.votes(self._weights.group("network"), energies)
         rows = np.hstack([features, energies, votes])
         log_odds = forest_in(self._weights, "waves").predict(rows)
-        notable, waves = np.flatnonzero(log_odds > _QUIET), {}
+        notable, waves = np.flatnonzero(log_odds > ALIVE), {}
         if len(notable):
             shares = forest_in(self._weights, "kinds").probabilities(rows[notable])
             rates_bpm, regularities = wave_features.pace(features)

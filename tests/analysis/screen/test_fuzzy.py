@@ -12,6 +12,9 @@ BASES = {
     "block": fuzzy_rules.BLOCK,
 }
 
+# scikit-fuzzy calls numpy in an old way, once for each row.
+pytestmark = pytest.mark.filterwarnings("ignore::DeprecationWarning:skfuzzy")
+
 
 @pytest.mark.parametrize("name", BASES)
 def test_the_shipped_table_agrees_with_scikit_fuzzy(name):

@@ -145,6 +145,12 @@ def test_a_gap_of_a_year_costs_no_more_than_a_short_one():
     assert gap.end_s == 365 * 86400
 
 
+@pytest.mark.parametrize("before", ["sinus:30", "sinus:30,vf:60", "sinus:30,lead_off:60"])
+def test_a_long_asystole_is_one_episode_whatever_came_before(before):
+    asystole = [each for each in played(f"{before},asystole:180") if each.kind == Kind.ASYSTOLE]
+    assert [each.end_s - each.start_s for each in asystole] == [pytest.approx(177, abs=4)]
+
+
 def test_shrinking_r_waves_are_not_asystole():
     assert played("sinus:30:noise_mv=0.003,sinus:40:gain=0.1:ramp_s=0:noise_mv=0.003") == []
 
