@@ -44,6 +44,7 @@ INSTALLED_APPS = [
     "backend.files",
     "backend.reports",
     "backend.challenges",
+    "backend.lab",
     "backend.portal",
     "backend.operations",
 ]

@@ -8,5 +8,6 @@ urlpatterns: list[URLPattern | URLResolver] = [
     path("", include("backend.files.urls")),
     path("", include("backend.reports.urls")),
     path("", include("backend.challenges.urls")),
+    path("", include("backend.lab.urls")),
     path("", include("backend.portal.urls")),
 ]

@@ -32,6 +32,7 @@ MAIN = (
     Entry("Notifications", "alerts:channels", (Role.CARDIOLOGIST, Role.CAREGIVER)),
     Entry("People", "accounts:people", (Role.ADMINISTRATOR,)),
     Entry("Audit log", "accounts:audit", (Role.ADMINISTRATOR,)),
+    Entry("Lab", "lab:home", (Role.ADMINISTRATOR, Role.CARDIOLOGIST)),
     Entry("Account", "accounts:account", tuple(Role)),
 )
 # These routes take `patient_id`.
