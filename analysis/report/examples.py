@@ -53,7 +53,7 @@ def rhythm_at(study: Study, symptom: Symptom) -> SymptomRhythm:
 
 
 def strips(study: Study, figures: Figures, symptoms: list[SymptomRhythm]) -> list[Strip]:
-    wanted = _wanted(figures, symptoms)
+    wanted = _wanted(study, figures, symptoms)
     made: dict[int, Strip] = {}
     for index, stream in enumerate(study.streams):
         own = {number: each for number, each in enumerate(wanted) if each[1].stream == index}
@@ -78,7 +78,7 @@ def strips(study: Study, figures: Figures, symptoms: list[SymptomRhythm]) -> lis
     return [made[number] for number in sorted(made)]
 
 
-def _wanted(figures: Figures, symptoms: list[SymptomRhythm]) -> list[tuple[str, Place]]:
+def _wanted(study: Study, figures: Figures, symptoms: list[SymptomRhythm]) -> list[tuple[str, Place]]:
     wanted = []
     for kind in Kind:
         if total := figures.kinds.get(kind):
@@ -86,6 +86,8 @@ def _wanted(figures: Figures, symptoms: list[SymptomRhythm]) -> list[tuple[str, 
             wanted.append(
                 (f"{KIND_NAMES[kind]}{which}: {wording.duration(total.longest.value)}", total.longest)
             )
+    if pause := figures.unflagged_pause(study.thresholds.pause_s):
+        wanted.append((f"Longest RR interval: {wording.duration(pause.value)}", pause))
     for name, place in (("Minimum", figures.slowest), ("Maximum", figures.fastest)):
         if place:
             wanted.append((f"{name} rate: {place.value:.0f} bpm", place))

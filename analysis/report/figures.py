@@ -125,6 +125,11 @@ class Figures:
     trend: list[Counts] = field(default_factory=list)
     """Equal parts of the period, with their rates and recorded and analysable time."""
 
+    def unflagged_pause(self, pause_s: float) -> Place | None:
+        """The longest interval, if it is long enough for a pause and yet no episode says so."""
+        longest = self.longest_interval
+        return longest if longest and longest.value >= pause_s and not self.total.pauses else None
+
 
 def compute(study: Study) -> Figures:
     step = (study.end - study.start) / max(

@@ -147,6 +147,10 @@ class HolterReport:
             cautions.append(
                 "A source of this ECG filters the ST segment, so ST changes were not judged in it."
             )
+        if pause := self.figures.unflagged_pause(self.study.thresholds.pause_s):
+            cautions.append(
+                f"An RR interval of {pause.value:.1f} s is not counted as a pause. Check its strip."
+            )
         return cautions
 
     def _episodes(self, document: Document) -> None:
@@ -160,6 +164,8 @@ class HolterReport:
         # An asystole is a pause too, and so on: "none" beside it would mislead.
         implied = {Kind.PAUSE: Kind.ASYSTOLE, Kind.VT: Kind.VFL}
         absent = [k for k in _ALWAYS_LISTED if not self.figures.kinds.keys() & {k, implied.get(k)}]
+        if Kind.PAUSE in absent and self.figures.unflagged_pause(self.study.thresholds.pause_s):
+            absent.remove(Kind.PAUSE)
         if rows:
             titles = (("Episodes", 1), ("In all", 1.4), ("Rate, bpm", 1.3), ("Longest", 1.4), ("Began", 2.4))
             document.table([Column("Finding", 3, "left"), *(Column(*each) for each in titles)], rows)

@@ -111,31 +111,40 @@ def _number_at(recording: Recording, time_s: float) -> int | None:
     return None if index is None else int(beats["family"][index])
 
 
-def _relabel_hour(
-    recording: Recording, number: int, label: str, user: User, start_s: float, end_s: float
-) -> int:
+def _relabel_hour(job: FamilyRelabelling, number: int, start_s: float) -> int:
     """An hour is one correction, which keeps transactions short and later reads small."""
-    beats = selectors.read_beats(recording, start_s, min(start_s + _HOUR_S, end_s))
-    times_s = beats["time_s"][beats["family"] == number]
+    beats = selectors.read_beats(job.recording, start_s, min(start_s + _HOUR_S, job.end_s))
+    times_s = beats["time_s"][(beats["family"] == number) & ~((beats["label"] == "S") & job.keep_s)]
     if len(times_s):
-        correct_beats(recording, times_s, label, user)
+        correct_beats(job.recording, times_s, job.label, job.made_by)
     return len(times_s)
 
 
-def relabel(recording: Recording, number: int, sample_s: float, label: str, user: User) -> int | None:
-    """Label the whole family of the beat at `sample_s`. Returns the count, or None if a worker will do it."""
+def relabel(
+    recording: Recording, number: int, sample_s: float, label: str, user: User, keep_s: bool = False
+) -> int | None:
+    """Label the whole family of the beat at `sample_s`. Returns the count, or None if a worker will do it.
+
+    S beats differ from normal ones in timing, not in shape, so `keep_s` spares them when the label is N.
+    """
     if _number_at(recording, sample_s) != number:
-        raise ValueError(
-            "The recording was analysed again, and its families changed. Nothing was relabelled."
-        )
+        raise ValueError("The recording was analysed again and its families changed. Nothing was relabelled.")
     start_s, end_s = stretch_at(stretches(recording), sample_s).numbering
+    job = FamilyRelabelling(
+        recording=recording,
+        label=label,
+        keep_s=keep_s and label == "N",
+        position_s=start_s,
+        end_s=end_s,
+        sample_s=sample_s,
+        made_by=user,
+    )
     if end_s - start_s > 6 * _HOUR_S:
-        recording.family_relabellings.create(
-            label=label, position_s=start_s, end_s=end_s, sample_s=sample_s, made_by=user
-        ).ring()
+        job.save()
+        job.ring()
         return None
     hours_s = np.arange(start_s, end_s, _HOUR_S, dtype=float).tolist()
-    return sum(_relabel_hour(recording, number, label, user, from_s, end_s) for from_s in hours_s)
+    return sum(_relabel_hour(job, number, from_s) for from_s in hours_s)
 
 
 @transaction.atomic
@@ -147,5 +156,5 @@ def advance(job: FamilyRelabelling) -> None:
         job.release(timezone.now() + job.back_off())  # Re-analysis is passing through.
         return
     if number is not None and number >= 0:
-        _relabel_hour(recording, number, job.label, job.made_by, job.position_s, job.end_s)
+        _relabel_hour(job, number, job.position_s)
     job.release(timezone.now() if next_s < job.end_s else None, position_s=next_s, attempts=0)

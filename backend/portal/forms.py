@@ -83,6 +83,7 @@ class BeatForm(TimeForm):
 
 class FamilyForm(BeatForm):
     family = forms.IntegerField()
+    keep_s = forms.BooleanField(required=False)
 
 
 class VerdictForm(forms.Form):

@@ -28,6 +28,7 @@ class FamilyRelabelling(Work):
 
     recording = models.ForeignKey(Recording, models.CASCADE, related_name="family_relabellings")
     label = models.CharField(max_length=1, blank=True)
+    keep_s = models.BooleanField(default=False, help_text="Beats labelled S are left as they are.")
     position_s = models.FloatField()
     end_s = models.FloatField()
     sample_s = models.FloatField(help_text="A beat of the family. Its number would not outlive re-analysis.")

@@ -66,7 +66,7 @@ def _fact(key: str, value: Any) -> tuple[str, str]:
     elif isinstance(value, int | float):
         text = f"{value:.0f} {unit}" if abs(value) >= 20 else f"{round(value, 2):g} {unit}"
     else:
-        text = str(value).replace("_", " ")
+        text = value.upper() if value in _ABBREVIATIONS else str(value).replace("_", " ")
     return name[:1].upper() + name[1:], text.strip()
 
 

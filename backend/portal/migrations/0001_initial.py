@@ -36,6 +36,10 @@ class Migration(migrations.Migration):
                 ("lease_token", models.UUIDField(blank=True, null=True)),
                 ("lease_until", models.DateTimeField(blank=True, null=True)),
                 ("label", models.CharField(blank=True, max_length=1)),
+                (
+                    "keep_s",
+                    models.BooleanField(default=False, help_text="Beats labelled S are left as they are."),
+                ),
                 ("position_s", models.FloatField()),
                 ("end_s", models.FloatField()),
                 (

@@ -15,6 +15,7 @@ from backend.recordings.models import Episode, Recording
 register = template.Library()
 _MAX_S = 60
 _HEIGHT_MM = 30
+_LABELS_MM = 4
 
 
 @dataclass(frozen=True)
@@ -63,6 +64,7 @@ def ecg_strip(
     mm_per_mv, zero_mm = paper.fit(signal_mv[(times_s >= first) & (times_s < last)], _HEIGHT_MM)
     began_at = selectors.time_at(recording, first)
     labelled = [] if beats is None else beats[["time_s", "label"]].tolist()
+    above_mm = _LABELS_MM if labelled else 0
     seconds = []
     for second in range(first, last):
         # A sample beyond each edge joins the line to its neighbours.
@@ -87,7 +89,7 @@ def ecg_strip(
         "marked": any(second.mark for second in seconds),
         "mm_per_mv": mm_per_mv,
         "pulse": f"M0 {zero_mm:.2f}h10v{-mm_per_mv}h5v{mm_per_mv}h8",
-        "view_box": f"0 0 {paper.MM_PER_S} {_HEIGHT_MM}",
+        "view_box": f"0 {-above_mm} {paper.MM_PER_S} {_HEIGHT_MM + above_mm}",
         "fine_grid": _grid(1),
         "bold_grid": _grid(5),
     }

@@ -50,8 +50,8 @@ def label_beat(request: AuthenticatedRequest, patient: Patient, recording_id: UU
 def label_family(request: AuthenticatedRequest, patient: Patient, recording_id: UUID) -> HttpResponse:
     recording = get_object_or_404(patient.recordings, uuid=recording_id)
 
-    def correct(time_s: float, label: str, family: int) -> str:
-        count = families.relabel(recording, family, time_s, label, request.user)
+    def correct(time_s: float, label: str, family: int, keep_s: bool) -> str:
+        count = families.relabel(recording, family, time_s, label, request.user, keep_s)
         what = "The family is being" if count is None else wording.count(count, "beat")
         return f"{what} marked as {BEAT_NAMES[label].lower()}"
 

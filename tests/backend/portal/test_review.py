@@ -54,7 +54,12 @@ def test_the_queue_puts_the_worst_and_least_certain_first_and_says_why(doctor, p
     episode(recording, "unreadable", 60, 70)
     response = doctor.get(address("portal:review", patient))
     assert list(response.context["page"]) == [unsure, sure, mild]
-    for words in ("Wide &lt;b&gt;", "<dt>Min RR</dt><dd>301 ms", "Band network votes", "60 % · model abc123"):
+    for words in (
+        "Wide &lt;b&gt;",
+        "<dt>Min RR</dt><dd>301 ms",
+        "Band network vote</dt><dd>VT",
+        "60 % · model abc123",
+    ):
         assert words in response.text
 
 
@@ -87,6 +92,16 @@ def test_a_whole_family_is_relabelled(doctor, patient):
     assert post(doctor, "portal:label_family", recording, family=0, time_s=1.5, label="S").status_code == 400
     done = post(doctor, "portal:label_family", recording, family=1, time_s=1.5, label="F").json()["done"]
     assert (done, labels(recording)) == ("3 beats marked as fusion", "NFNFN")
+
+
+def test_calling_a_shape_normal_can_spare_its_premature_atrial_beats(doctor, patient):
+    recording = record(patient)
+    for time_s, label in ((1.5, "S"), (2.5, "Q")):
+        post(doctor, "portal:label_beat", recording, time_s=time_s, label=label)
+    post(doctor, "portal:label_family", recording, family=0, time_s=0.5, label="N", keep_s="on")
+    assert labels(recording) == "NSNNN"
+    post(doctor, "portal:label_family", recording, family=0, time_s=0.5, label="N")
+    assert labels(recording) == "NNNNN"
 
 
 def test_a_long_recordings_family_is_relabelled_by_a_worker(doctor, patient):

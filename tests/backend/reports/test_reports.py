@@ -103,6 +103,14 @@ def test_a_rejected_pause_leaves_the_counts_and_the_intervals(patient, cardiolog
     assert (after.total.pauses, after.longest_interval.value, after.total.mean_bpm) == (0, 1, 60)
 
 
+def test_a_long_interval_with_no_episode_is_shown_and_not_denied(patient, cardiologist):
+    correct_beats(record(patient), [10.5, 11.5, 12.5], "", cardiologist)
+    text = text_of(figures(patient).pdf(MONDAY))
+    assert "4.0 s is not counted as a pause" in text
+    assert "Longest RR interval: 4 s" in text
+    assert "ventricular tachycardia, supraventricular" in text
+
+
 def test_a_period_cuts_recordings_and_counts_no_time_twice(patient):
     first = record(patient, 4, ventricular=[10, 70])
     second = record(patient, 4, start=MONDAY + timedelta(minutes=2), ventricular=[10, 200])

@@ -25,7 +25,12 @@ export class EcgPaper {
   get lengthS() { return this.rowS * this.rows; }
   get endS() { return this.startS + this.lengthS; }
   get rowPx() { return (LABELS_MM + this.rowMm) * PX_PER_MM; }
-  get zeroMm() { return BIG_SQUARE_MM * Math.round((this.rowMm * (this.inverted ? 0.5 : 0.62)) / BIG_SQUARE_MM); }
+
+  /** How far below the paper's top 0 mV lies. There is more room on the side to which R waves point. */
+  get zeroMm() {
+    const roomMm = BIG_SQUARE_MM * Math.round((0.6 * this.rowMm) / BIG_SQUARE_MM);
+    return this.inverted ? this.rowMm - roomMm : roomMm;
+  }
 
   /** Take as many big squares as fit the parent's width. */
   layout() {

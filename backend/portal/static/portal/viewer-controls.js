@@ -14,6 +14,7 @@ const KEPT = ["speed", "gain"];
 function rescale() {
   const { hereS, cursorS, startS } = viewer;
   viewer.layout();
+  viewer.draw();
   for (const name of KEPT) sessionStorage.setItem(`viewer.${name}`, settings[name].value);
   if (hereS === cursorS && hereS >= startS + paper.lengthS) viewer.showAround(hereS);
   else viewer.show(startS);

@@ -5,7 +5,7 @@ import { EcgWindow } from "./ecg-window.js";
 import { post, request } from "./request.js";
 
 const MAX_WINDOW_S = 290;
-const ROW_MM_BY_GAIN = { 2.5: 15, 5: 20, 10: 30, 20: 50 };
+const ROW_MM_BY_GAIN = { 2.5: 15, 5: 20, 10: 35, 20: 50 };
 const STALE_S = 15;
 
 export class Viewer {
