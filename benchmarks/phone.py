@@ -66,6 +66,11 @@ def main() -> None:
             while not app.status.heart_rate_bpm:
                 time.sleep(0.1)
                 EventLoop.idle()
+            # Until the trace fills the view.
+            filled_at = time.monotonic() + 7
+            while time.monotonic() < filled_at:
+                time.sleep(0.1)
+                EventLoop.idle()
             measure("Home, live trace", seconds)
             app.dispatch("on_stop")
             Window.remove_widget(app.root)

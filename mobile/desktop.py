@@ -18,7 +18,8 @@ def configure_kivy(width: int = 412, height: int = 780) -> None:
     os.environ.setdefault("KIVY_LOG_MODE", "PYTHON")
     from kivy.config import Config
 
-    Config.setall("graphics", {"width": width, "height": height})
+    # Multisampling halves the frame rate where there is no graphics card.
+    Config.setall("graphics", {"width": width, "height": height, "multisamples": 0})
     Config.set("kivy", "exit_on_escape", 0)
     for name in Config.options("input"):
         Config.remove_option("input", name)

@@ -3,7 +3,7 @@
 from typing import Any
 
 import numpy as np
-from kivy.graphics import Color, InstructionGroup, Line, Rectangle
+from kivy.graphics import Color, InstructionGroup, Line, Mesh, Rectangle
 from kivy.metrics import dp
 from kivy.uix.widget import Widget
 
@@ -15,6 +15,11 @@ from mobile.widgets import Box, Text
 _SQUARE_S, _SQUARE_MV = 0.04, 0.1
 # The lowest view shows this many squares from top to bottom, and the widest this many seconds.
 _LEAST_SQUARES, _MOST_S, _LEAST_S = 30, 8, 3
+
+
+def _rulings(start: float, end: float, step: float) -> list[float]:
+    """On the centres of pixels, so that every line is equally sharp."""
+    return [round(place) + 0.5 for place in np.arange(start, end, step).tolist()]
 
 
 class Trace(Widget):
@@ -42,12 +47,13 @@ class Trace(Widget):
         with self.canvas.before:
             Color(*theme.WHITE)
             Rectangle(pos=self.pos, size=self.size)
+            # A mesh for each colour: a shape for each line is slow to draw.
             for colour, step in ((theme.FINE_GRID, self._square), (theme.GRID, 5 * self._square)):
+                upright = [(x, y) for x in _rulings(self.x, self.right, step) for y in (self.y, self.top)]
+                level = [(x, y) for y in _rulings(self.y, self.top, step) for x in (self.x, self.right)]
+                vertices = [value for x, y in upright + level for value in (x, y, 0, 0)]
                 Color(*colour)
-                for x in np.arange(self.x, self.right, step):
-                    Rectangle(pos=(round(x), self.y), size=(1, self.height))
-                for y in np.arange(self.y, self.top, step):
-                    Rectangle(pos=(self.x, round(y)), size=(self.width, 1))
+                Mesh(vertices=vertices, indices=list(range(len(vertices) // 4)), mode="lines")
             Line(rectangle=(*self.pos, *self.size))
 
     def draw(self) -> None:

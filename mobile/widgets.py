@@ -59,12 +59,9 @@ class Box(BoxLayout):
         orientation = "horizontal" if row else "vertical"
         super().__init__(orientation=orientation, padding=padding, spacing=dp(gap_dp), **options)
         self._least = dp(least_dp)
-        with self.canvas.before:
-            self._edge_colour = Color(*theme.CLEAR)
-            self._edge = RoundedRectangle(radius=[dp(radius_dp)])
-            self._fill_colour = Color(*fill)
-            self._fill = RoundedRectangle(radius=[dp(max(0, radius_dp - 2))])
-        self.paint(fill)
+        self._radius = dp(radius_dp)
+        self._colours = (fill, fill)
+        self._place()
         self.bind(pos=self._place, size=self._place, minimum_height=self._fit)
         self.fill_with(*children)
         self._fit()
@@ -76,17 +73,28 @@ class Box(BoxLayout):
                 self.add_widget(child)
 
     def paint(self, fill: Colour, edge: Colour | None = None) -> None:
-        self._fill_colour.rgba, self._edge_colour.rgba = fill, edge or fill
+        if self._colours != (fill, edge or fill):
+            self._colours = (fill, edge or fill)
+            self._place()
 
     def _fit(self, *_: Any) -> None:
         if self.size_hint_y is None:
             self.height = max(self._least, self.minimum_height)
 
     def _place(self, *_: Any) -> None:
-        edge = dp(2)
-        self._edge.pos, self._edge.size = self.pos, self.size
-        self._fill.pos = (self.x + edge, self.y + edge)
-        self._fill.size = (self.width - 2 * edge, self.height - 2 * edge)
+        fill, edge = self._colours
+        self.canvas.before.clear()
+        # Most boxes only arrange others, and painting them clear would cost as much as painting them.
+        if fill == theme.CLEAR:
+            return
+        with self.canvas.before:
+            Color(*edge)
+            RoundedRectangle(pos=self.pos, size=self.size, radius=[self._radius])
+            if fill != edge:
+                rim = dp(2)
+                inner = (self.width - 2 * rim, self.height - 2 * rim)
+                Color(*fill)
+                RoundedRectangle(pos=(self.x + rim, self.y + rim), size=inner, radius=[self._radius - rim])
 
 
 Look = Literal["main", "plain", "danger", "bare", "chosen"]

@@ -22,7 +22,7 @@ class Page(Box):
     trace: Trace | None = None
 
     def __init__(self, app: "HolterlineApp") -> None:
-        super().__init__(fill=theme.PAGE, radius_dp=0, gap_dp=0, size_hint_y=1)
+        super().__init__(gap_dp=0, size_hint_y=1)
         self.app = app
         self._stretchy: Widget | None = None
         self._body = Box(pad_dp=(theme.MARGIN, theme.GAP), pos_hint={})

@@ -23,6 +23,7 @@ if Window is None:
 
 from kivy.base import EventLoop  # noqa: E402
 from kivy.clock import Clock  # noqa: E402
+from kivy.graphics import Color, Rectangle  # noqa: E402
 from kivy.input.motionevent import MotionEvent  # noqa: E402
 from kivy.lang import Builder  # noqa: E402
 from kivy.uix.label import Label  # noqa: E402
@@ -141,4 +142,10 @@ class Phone:
 
     def screenshot(self, path):
         self.settle()
-        self.app.root.export_to_png(str(path))
+        root = self.app.root
+        # An export leaves out the window's own colour.
+        with root.canvas.before:
+            Color(*Window.clearcolor)
+            Rectangle(size=root.size)
+        root.export_to_png(str(path))
+        root.canvas.before.clear()
