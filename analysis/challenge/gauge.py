@@ -10,14 +10,16 @@ from analysis.challenge.baseline import LeadBaseline, st_level_mv
 from analysis.challenge.ectopy import Look
 from analysis.challenge.results import LeadReading
 from analysis.challenge.stretch import Ruler
-from analysis.challenge.typical import CUT_DTYPE, Cuts, Typical, typical, widths_ms
+from analysis.challenge.typical import CUT_DTYPE, Cuts, typical, widths_ms
 
 # Long enough for the median to ignore a few bad beats, short enough to follow a step within 10 s.
-_RECENT_S, _MIN_BEATS = 7.0, 5
+_RECENT_S, _MIN_BEATS = 6.0, 5
 KEPT_S = 15
 _MIN_LIKENESS = 0.88
-# Between these correlations with the stretched baseline, the delineator's width takes over from the stretch.
-_RESHAPED, _STRETCHED = 0.9, 0.96
+# Under this correlation the beat is no stretch of the baseline's.
+_MIN_FIT = 0.8
+# The delineator's ratio is the noisier one, by about this much.
+_DELINEATOR_DOUBT = 0.05
 
 
 class Gauge:
@@ -60,7 +62,7 @@ class Gauge:
         if self.baseline:
             fit = self._ruler.fit(beat.mv)
             ratio = self._ratio(fit.stretch, fit.correlation, cuts)
-            if fit.correlation >= _RESHAPED:
+            if fit.correlation >= _MIN_FIT:
                 onset = float(np.clip(fit.onset, 20, 75))
             offset = min(onset + ratio * (self.baseline.beat.offset - self.baseline.beat.onset), 140)
         reading = LeadReading(beat.mv, onset, ratio, None, "")
@@ -78,5 +80,5 @@ class Gauge:
         widths = widths_ms(cuts)
         if not self.baseline_ms or len(widths) < _MIN_BEATS:
             return stretch
-        share = np.interp(correlation, (_RESHAPED, _STRETCHED), (1, 0))
-        return float(stretch + share * (np.median(widths) / self.baseline_ms - stretch))
+        delineated = float(np.median(widths)) / self.baseline_ms
+        return max(stretch, delineated - _DELINEATOR_DOUBT) if correlation >= _MIN_FIT else delineated

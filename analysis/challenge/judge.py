@@ -21,7 +21,7 @@ _ARRHYTHMIAS = {
     *(Kind.BRADYCARDIA, Kind.TACHYCARDIA, Kind.SVT, Kind.AF, Kind.AV_BLOCK_2),
 }
 # How many readings in a row must agree.
-_CONFIRMED = {Criterion.WIDTH: 2, Criterion.TYPE_1: 5, Criterion.ST_RISE: 5}
+_CONFIRMED = {Criterion.WIDTH: 2, Criterion.TYPE_1: 4, Criterion.ST_RISE: 4}
 _PAC_COUNT, _PAC_WINDOW_S = 3, 30
 _ECTOPY_AGAIN_S = 60
 _UNREADABLE_S, _UNMEASURED_S, _STALE_S = 2, 10, 6

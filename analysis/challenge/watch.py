@@ -84,12 +84,12 @@ class Watch:
         )
 
     @classmethod
-    def restore(cls, data: bytes) -> "Watch":
+    def restore(cls, data: bytes, models: Path | None = None) -> "Watch":
         state = unpack(data)
         if state.get("version") != _STATE_VERSION:
             raise StateError(f"the watch's state has version {state.get('version')}, not {_STATE_VERSION}")
         watch = cls(**state["options"])
-        watch._analyser = Analyser.restore(state["analyser"].tobytes())
+        watch._analyser = Analyser.restore(state["analyser"].tobytes(), models=models)
         for framer, saved in zip(watch._framers, state["framers"], strict=True):
             framer.restore(saved)
         watch.judge.restore(state["judge"])

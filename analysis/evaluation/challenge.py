@@ -2,7 +2,8 @@
 
 import csv
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
+from copy import copy
+from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
@@ -19,7 +20,7 @@ from analysis.training.datasets import DS2, Data, Record
 _PATIENCE_S = 300
 _RAMP_S, _RAMP_TO = 300, 1.5
 _SAFE, _UNSAFE, _STEP_LIMIT_S = 1.15, 1.4, 10
-_HOLD_S, _BEFORE_STEP_S, _AFTER_STEP_S = 120, 15, 20
+_HOLD_S, _BEFORE_STEP_S, _AFTER_STEP_S = 60, 10, 20
 _RBBB = "59118001"
 _PATTERNS = {Kind.BRUGADA_TYPE1, Kind.BRUGADA_TYPE2}
 
@@ -30,8 +31,7 @@ class Trial:
 
     watch: Watch
     player: Player
-    ratios: list[float] = field(default_factory=list)
-    other_stops: list[str] = field(default_factory=list)
+    stopped_for_pvc: bool = False
 
     @classmethod
     def started(cls, sinus: Sinus, models: Path | None = None) -> "Trial | None":
@@ -49,8 +49,7 @@ class Trial:
     def play(self, stretch: float) -> float | None:
         """One beat. Returns when STOP was raised for width, if it was."""
         news = self.watch.feed(self.player.beat(stretch))
-        self.ratios += [reading.qrs_ratio for reading in news.readings if reading.qrs_ratio]
-        self.other_stops += [stop.title for stop in news.stops if stop.criterion == Criterion.PVC]
+        self.stopped_for_pvc |= any(stop.criterion == Criterion.PVC for stop in news.stops)
         return next((stop.raised_s for stop in news.stops if stop.criterion == Criterion.WIDTH), None)
 
     def hold(self, stretch: float, length_s: float) -> float | None:
@@ -76,14 +75,17 @@ def width_rows(data: Data, records: Sequence[Record] | None = None) -> Iterator[
     stretches, delays_s, early, held, called_pvc, refused = [], [], [], [], [], []
     for record in records:
         sinus, models = Sinus(record), unseen_by(data, record)
-        gradual, abrupt = Trial.started(sinus, models), Trial.started(sinus, models)
-        if not (gradual and abrupt):
+        gradual = Trial.started(sinus, models)
+        if not gradual:
             refused.append(record.name)
             continue
+        steady, abrupt = (
+            Trial(Watch.restore(gradual.watch.save(), models), copy(gradual.player)) for _ in range(2)
+        )
         stretches.append(gradual.ramp() or np.inf)
         early += [record.name] * (stretches[-1] <= _SAFE)
-        called_pvc += [record.name] * bool(gradual.other_stops)
-        held += [record.name] * (abrupt.hold(_SAFE, _HOLD_S) is not None)
+        called_pvc += [record.name] * gradual.stopped_for_pvc
+        held += [record.name] * (steady.hold(_SAFE, _HOLD_S) is not None)
         abrupt.hold(1, _BEFORE_STEP_S)
         delays_s.append(abrupt.hold(_UNSAFE, _AFTER_STEP_S) or np.inf)
 

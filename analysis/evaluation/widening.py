@@ -1,8 +1,6 @@
 """Real conducted beats with the QRS stretched, as Gomes et al. made theirs: interpolated, then low-passed."""
 
 from collections import Counter
-from collections.abc import Iterator
-from itertools import cycle
 
 import numpy as np
 from scipy.interpolate import CubicSpline
@@ -38,19 +36,20 @@ class Sinus:
         self._beats = np.roll(beats, -int(beats[:, 0].searchsorted(_FROM_S)), axis=0).tolist()
 
     def player(self) -> "Player":
-        return Player(self._mv, self.fs_hz, cycle(self._beats), self._qrs_s)
+        return Player(self._mv, self.fs_hz, self._beats, self._qrs_s)
 
 
 class Player:
     def __init__(
-        self, mv: Floats, fs_hz: float, beats: Iterator[list[float]], qrs_s: tuple[float, float]
+        self, mv: Floats, fs_hz: float, beats: list[list[float]], qrs_s: tuple[float, float]
     ) -> None:
         self._mv, self._fs_hz, self._beats, self._qrs_s = mv, fs_hz, beats, qrs_s
-        self._level_mv = 0.0
+        self._played, self._level_mv = 0, 0.0
 
     def beat(self, stretch: float) -> Floats:
         """The next cycle, from before its P wave. It goes on from the level at which the last one ended."""
-        time_s, rr_s = next(self._beats)
+        time_s, rr_s = self._beats[self._played % len(self._beats)]
+        self._played += 1
         first = round((time_s - _LEAD_IN_S) * self._fs_hz)
         mv = self._mv[first : first + round(rr_s * self._fs_hz) + 1]
         onset, offset = (_LEAD_IN_S + np.array(self._qrs_s)) * self._fs_hz

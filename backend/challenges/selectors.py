@@ -88,9 +88,7 @@ def log(challenge: Challenge) -> list[Entry]:
     for dose in challenge.doses.select_related("logged_by").order_by("pk"):
         struck = dose.struck_at is not None
         total_mg += 0 if struck else float(dose.mg)
-        text = f"Dose of {float(dose.mg):g} mg" + (
-            ", struck out." if struck else f", {total_mg:g} mg in all."
-        )
+        text = f"Dose: {float(dose.mg):g} mg" + (" (struck out)." if struck else f" (total {total_mg:g}).")
         text += " Logged after STOP." * bool(alarms and dose.logged_at > alarms[0].raised_at)
         entries.append(Entry(dose.time_s, dose.logged_at, text, dose.logged_by.name, False, struck, dose.pk))
     for index, alarm in enumerate(alarms):

@@ -9,8 +9,8 @@ from tests.backend.challenges.bedside import Sensor
 from tests.backend.helpers import log_in
 
 SCRIPT = (
-    "sinus:42,sinus:30:qrs_scale=1.12:coved_mv=0.08:ramp_s=30,lead_off:5,"
-    "sinus:35:qrs_scale=1.22:coved_mv=0.4:ramp_s=28,sinus:35:ramp_s=20"
+    "sinus:35,sinus:15:qrs_scale=1.12:ramp_s=15,lead_off:5,"
+    "sinus:25:qrs_scale=1.2:coved_mv=0.4:ramp_s=14,sinus:18:ramp_s=4"
 )
 COUNT_TONES = """
 window.tones = 0;
@@ -59,7 +59,7 @@ def test_a_challenge_from_its_plan_to_its_pdf(page, patient, cardiologist, phone
     sensor.play(12)
     sees(page, "Too short: 12 s recorded")
     expect(page.get_by_role("button", name="Start the test")).to_be_disabled()
-    sensor.play(27)
+    sensor.play(20)
     sees(page, "Ready:")
     check(page, "baseline")
     press(page, "Start the test")
@@ -68,10 +68,10 @@ def test_a_challenge_from_its_plan_to_its_pdf(page, patient, cardiologist, phone
         page.get_by_label("Dose just given").fill("10")
         press(page, "Log dose")
         sees(page, f"{total} mg", "#dose")
-        sensor.play(15)
+        sensor.play(8)
     sees(page, "× 1.", "#qrs-tile")
     check(page, "running")
-    sensor.play(6)
+    sensor.play(5)
     sees(page, "Not watching. An electrode is off. Hold the drug.")
     hears(page)
     sensor.play(9)
@@ -82,13 +82,13 @@ def test_a_challenge_from_its_plan_to_its_pdf(page, patient, cardiologist, phone
     sees(page, "–", "#qrs")
     hears(page)
     check(page, "lost")
-    sensor.play(26)
+    sensor.play(17)
     page.unroute("**/poll/?*")
     sees(page, "Brugada type 1 pattern", "#part-stop")
     hears(page)
     check(page, "stop")
 
-    sensor.play(36)
+    sensor.play(18)
     page.reload()
     sees(page, "STOP", "#stage")
     expect(page.get_by_role("img", name="ECG strip, lead V2")).to_be_visible()

@@ -3,7 +3,7 @@
 import { decodeSamples } from "../portal/ecg-paper.js";
 
 const BEAT = { widthMm: 75, heightMm: 45, fromMs: -200, mmPerMs: 0.1 };
-const TREND = { left: 30, right: 84, title: 22, axis: 30, allHeight: 330 };
+const TREND = { left: 30, right: 90, title: 30, axis: 30, allHeight: 345 };
 
 function add(svg, tag, attributes, text) {
   const node = svg.appendChild(document.createElementNS(svg.namespaceURI, tag));
@@ -36,7 +36,8 @@ export function drawBeat(svg, lead, baseline, now) {
     const point = (mv, at) => `${((beat.first_ms + at * beat.step_ms - fromMs) * mmPerMs).toFixed(2)} ${(zero - gain * mv).toFixed(2)}`;
     add(svg, "path", { class: name, d: `M${Array.from(decodeSamples(beat.mv), point).join(" ")}` });
   }
-  add(svg, "text", { x: widthMm - 1.5, y: heightMm - 1.5, "text-anchor": "end" }, `${lead} · big square 50 ms, ${5 / gain} mV`);
+  add(svg, "text", { x: widthMm - 1.5, y: heightMm - 1.5, "text-anchor": "end" }, `Square: 50 ms, ${5 / gain} mV`);
+  add(svg, "text", { class: "name", x: 1.5, y: 4.5 }, lead);
 }
 
 /** A chart is { title, value(point), usual: [low, high], limits: [[name, level]] }. Times count from `fromS`. */
@@ -71,7 +72,7 @@ export function drawTrends(svg, charts, { points, fromS, toS, everyS, dosesS, st
     }
     for (const [name, level] of limits) {
       add(svg, "path", { class: "limit", d: `M${left} ${y(level)}H${right}` });
-      add(svg, "text", { class: "limit", x: right + 4, y: y(level) + 4 }, `${name} ${level.toFixed(2)}`);
+      add(svg, "text", { class: "limit", x: right + 4, y: y(level) + 4 }, `${name}: ${level.toFixed(2)}`);
     }
     const pen = shown.map((point, at) => {
       if (value(point) === null) return "";

@@ -2,13 +2,36 @@
 
 import { EcgPaper, decodeSamples } from "../portal/ecg-paper.js";
 
+const TALLEST_MV = 2;
 const WIPE_S = 0.25;
 // Signal comes a second at a time. The pen draws it smoothly, but never trails the newest sample by more.
 const MOST_BEHIND_S = 1;
 
 /** Paper whose zero line leaves room for a deep S wave, as V1 and V2 have. */
 class Paper extends EcgPaper {
+  constructor(canvas, lead) {
+    super(canvas, { rowMm: 35, lead });
+  }
+
   get zeroMm() { return 15; }
+
+  /** Halve the gain for a signal that would leave the paper. */
+  fit(mv) {
+    this.mmPerMv = mv.filter((each) => Math.abs(each) > TALLEST_MV).length > mv.length / 500 ? 5 : 10;
+  }
+
+  begin(startS) {
+    super.begin(startS);
+    const { context, style } = this;
+    context.save();
+    context.resetTransform();
+    context.scale(devicePixelRatio, devicePixelRatio);
+    Object.assign(context, { font: `700 13px ${style.fontFamily}`, fillStyle: style.color });
+    context.fillText(this.lead, 4, this.rowPx - 19);
+    context.font = `11px ${style.fontFamily}`;
+    context.fillText(`${this.mmPerMv} mm/mV`, 4, this.rowPx - 5);
+    context.restore();
+  }
 }
 
 export class Sweep {
@@ -18,16 +41,17 @@ export class Sweep {
   #drawnAt = 0;
 
   constructor(holder, leads) {
-    this.leads = leads;
-    this.papers = [...holder.querySelectorAll("canvas")].map((canvas) => new Paper(canvas));
+    this.papers = [...holder.querySelectorAll("canvas")].map((canvas, lead) => new Paper(canvas, leads[lead]));
     new ResizeObserver(() => this.#resize(holder)).observe(holder);
-    setInterval(() => this.#advance(), 60);
+    setInterval(() => this.#advance(), 80);
   }
 
-  take(ecg, beats) {
+  take(ecg, reading) {
     const leads = ecg.leads.map(decodeSamples);
     this.#ecg = { ...ecg, leads, endS: ecg.start_s + leads[0].length / ecg.fs_hz };
-    this.#beats = beats;
+    this.#beats = reading.beats ?? [];
+    // By the typical beat, so that an artefact does not change the gain.
+    reading.leads?.forEach((beat, lead) => beat && this.papers[lead].fit(decodeSamples(beat.mv)));
   }
 
   #resize(holder) {
@@ -53,7 +77,6 @@ export class Sweep {
     this.papers.forEach((paper, lead) => {
       const leftS = Math.floor(penS / paper.rowS) * paper.rowS;
       paper.begin(leftS);
-      paper.bar(leftS, leftS, this.leads[lead], "ink");
       if (!ecg) return;
       const index = (timeS) => Math.max(0, Math.round((timeS - ecg.start_s) * ecg.fs_hz));
       // The last sweep stays to the right of the pen until it is wiped.
@@ -77,13 +100,13 @@ export function drawStrips(root, leads) {
       const canvas = holder.appendChild(document.createElement("canvas"));
       canvas.setAttribute("role", "img");
       canvas.setAttribute("aria-label", `ECG strip, lead ${leads[lead]}`);
-      const paper = new Paper(canvas);
+      const paper = new Paper(canvas, leads[lead]);
+      paper.fit(mv);
       paper.rows = Math.ceil(mv.length / strip.fs_hz / paper.rowS);
       paper.layout();
       paper.begin(strip.start_s);
       if (strip.mark_s) paper.wash(...strip.mark_s, "high");
       paper.trace(mv, strip.start_s, strip.fs_hz);
-      paper.bar(strip.start_s, strip.start_s, leads[lead], "ink");
     });
   }
 }

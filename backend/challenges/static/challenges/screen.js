@@ -45,6 +45,7 @@ async function poll() {
 
 function take(reply) {
   news = reply;
+  root.dataset.stage = news.stage;
   for (const point of news.points) points.push(point);
   for (const part of root.querySelectorAll("[data-stages]")) part.hidden = !part.dataset.stages.split(" ").includes(news.stage);
   if (news.changes) {
@@ -56,7 +57,7 @@ function take(reply) {
       drawStrips(element(`part-${name}`), settings.leads);
     }
   }
-  if (news.ecg) sweep.take(news.ecg, news.reading.beats ?? []);
+  if (news.ecg) sweep.take(news.ecg, news.reading);
   const charted = `${known.revision} ${news.reading.time_s ?? Math.floor(news.now_s)} ${root.clientWidth}`;
   if (charted !== chartedFor) showCharts(known, news, points);
   chartedFor = charted;
