@@ -35,7 +35,7 @@ class Blocked(NamedTuple):
 
 
 def look_for_p(block: Block, times_s: Array, rr_s: Array, sudden: Array) -> Blocked:
-    """Unless an interval is suddenly long, its blocked P wave must lie past the T wave, to be told from it."""
+    """Unless an interval is suddenly long, its blocked P wave must lie clear of the T wave."""
     mv = block.around(times_s, 2 * _SPAN + 2, 2 * _REACH + 3)
     mv = (mv[:, :-4:2] + mv[:, 1:-3:2] + mv[:, 2:-2:2] + mv[:, 3:-1:2] + mv[:, 4::2]) / 5
     windows = sliding_window_view(mv, 2 * _REACH + 1, axis=1)

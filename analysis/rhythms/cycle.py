@@ -4,6 +4,7 @@ No high-pass filter is used, since any would distort the ST segment. Wander is t
 from each beat's PR segment to the next one's, and by the median over the beats.
 """
 
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -18,6 +19,9 @@ _TIMES_S = ((np.arange(LENGTH) - MARK) / WAVE_HZ).astype(np.float32)
 _USUAL_LIMITS_S = np.array([-0.048, 0.048])
 _P_SAMPLES = np.arange(-29, -1)  # from the QRS onset
 _LATE_P = 11  # from here on the window is clear of the T wave at ordinary rates
+# Three views of that window, side by side: all of it, its late part, and its slopes.
+_VIEW_LENGTHS = len(_P_SAMPLES) - np.array([0, _LATE_P, 3])
+_VIEW_STARTS = np.cumsum(_VIEW_LENGTHS) - _VIEW_LENGTHS
 _PROFILE = np.linspace(0, 1, 32)
 
 
@@ -35,7 +39,7 @@ class Cycles(NamedTuple):
     st_mv: Array
     """80 ms after it, or down to 40 ms as the rate climbs."""
     t_mv: Array
-    """Signed: how far the T wave stands out from the levels before and after it."""
+    """Signed: how far the T wave stands out from both the baseline and the ST segment."""
     profile_mv: Array
     """From the J point to the end of the T wave in 32 steps, whatever the rate."""
     noise_mv: Array
@@ -74,7 +78,7 @@ def describe(waves_mv: Array, timing: Array) -> Cycles:
     wave_mv = median(waves_mv.transpose(0, 2, 1))
 
     cycle_s = np.clip(np.where(np.isnan(rr_s), 0.8, rr_s), 0.25, 1.3)
-    end_s = np.clip(onset_s + 0.45 * np.sqrt(cycle_s) + np.maximum(0, j_s - onset_s - 0.1), j_s + 0.1, 0.54)
+    end_s = np.clip(onset_s + 0.47 * np.sqrt(cycle_s) + np.maximum(0, j_s - onset_s - 0.1), j_s + 0.1, 0.54)
     st_s = j_s + np.clip(0.14 * cycle_s - 0.025, 0.04, 0.08)
     early_s = j_s + 0.02
     times_s = np.column_stack([early_s, st_s, early_s[:, None] + (end_s - early_s)[:, None] * _PROFILE])
@@ -82,8 +86,8 @@ def describe(waves_mv: Array, timing: Array) -> Cycles:
     left = place.astype(np.intp)
     levels_mv = wave_mv[group, left] * (1 - share) + wave_mv[group, left + 1] * share
     profile_mv = levels_mv[:, 2:]
-    rise_mv = profile_mv[:, 6:].max(axis=1) - np.maximum(profile_mv[:, 3], profile_mv[:, -1])
-    dip_mv = profile_mv[:, 6:].min(axis=1) - np.minimum(profile_mv[:, 3], profile_mv[:, -1])
+    rise_mv = profile_mv[:, 6:].max(axis=1) - np.maximum(profile_mv[:, 3], 0)
+    dip_mv = profile_mv[:, 6:].min(axis=1) - np.minimum(profile_mv[:, 3], 0)
     qrs_mv = wave_mv[:, MARK - 9 : MARK + 10]
     r_mv, s_mv = qrs_mv.max(axis=1), qrs_mv.min(axis=1)
 
@@ -91,9 +95,10 @@ def describe(waves_mv: Array, timing: Array) -> Cycles:
     st_off_mv = off_mv[:, :, 19:]
     scatter = [_size(off_mv[:, :, :19]), _size(st_off_mv), _size(st_off_mv[:, :, 1:] - st_off_mv[:, :, :-1])]
     qrs_off_mv, noise_mv, hiss_mv = median(np.stack(scatter))
-    p_shape, atrial = _atrial(np.ascontiguousarray(before), r_mv - s_mv + 0.01, hiss_mv)
+    counts = (level_mv == level_mv).sum(axis=1)
+    p_shape, atrial = _atrial(np.ascontiguousarray(before), counts, r_mv - s_mv + 0.01, hiss_mv)
     return Cycles(
-        (level_mv == level_mv).sum(axis=1),
+        counts,
         wave_mv,
         rr_s,
         1000 * (j_s - onset_s),
@@ -109,40 +114,50 @@ def describe(waves_mv: Array, timing: Array) -> Cycles:
     )
 
 
+@cache
+def _ramp(length: int) -> Array:
+    ramp = np.arange(length) - (length - 1) / 2
+    return np.asarray(ramp / np.linalg.norm(ramp), np.float32)
+
+
 def detrended(rows: Array) -> Array:
     """Less the best straight line along the last axis."""
-    ramp = np.arange(rows.shape[-1], dtype=np.float32) - (rows.shape[-1] - 1) / 2
-    slope = (rows * ramp).sum(axis=-1, keepdims=True) / (ramp @ ramp)
-    return np.asarray(rows - rows.sum(axis=-1, keepdims=True) / rows.shape[-1] - slope * ramp)
+    ramp = _ramp(rows.shape[-1])
+    level = rows.sum(axis=-1, keepdims=True) / len(ramp)
+    return np.asarray(rows - level - (rows * ramp).sum(axis=-1, keepdims=True) * ramp)
 
 
 def _size(rows: Array) -> Array:
     return np.asarray(np.sqrt((rows * rows).sum(axis=-1) / rows.shape[-1]))
 
 
-def _atrial(before_mv: Array, qrs_mv: Array, hiss_mv: Array) -> tuple[Array, Array]:
+def _view_sizes(views: Array) -> Array:
+    return np.asarray(np.sqrt(np.add.reduceat(views * views, _VIEW_STARTS, axis=-1) / _VIEW_LENGTHS))
+
+
+def _atrial(before_mv: Array, counts: Array, qrs_mv: Array, hiss_mv: Array) -> tuple[Array, Array]:
     """P waves repeat at one distance from the QRS; fibrillation waves average away."""
-    counts = (before_mv[:, :, 0] == before_mv[:, :, 0]).sum(axis=1)
-    views = (
-        detrended(before_mv),
-        detrended(before_mv[:, :, _LATE_P:]),
-        before_mv[:, :, 3:] - before_mv[:, :, :-3],
-    )
-    shapes, features = [], []
-    for view in views:
-        typical = median(view.transpose(0, 2, 1))
-        directions = mean((view / (_size(view)[:, :, None] + 1e-6)).transpose(0, 2, 1))
-        # The mean correlation over all pairs of beats.
-        alike = (_size(directions) ** 2 * counts - 1) / np.where(counts > 1, counts - 1, np.nan)
-        size_mv, left_mv = _size(typical) + 1e-4, median(_size(view - typical[:, None])) + 1e-4
-        features += [alike, size_mv / left_mv, size_mv / qrs_mv, left_mv / (hiss_mv + 1e-4)]
-        shapes.append(typical)
-    shape = shapes[0] / (_size(shapes[0])[:, None] + 1e-6)
-    height_mv = np.ptp(shapes[0], axis=1)
-    bend = _size(detrended(shapes[2])) / (_size(shapes[0]) + 1e-4)
-    return shape, np.column_stack(
-        [height_mv, *features, bend, np.abs(shape[:, 3:-3]).argmax(axis=1), hiss_mv / qrs_mv]
-    )
+    slopes = before_mv[:, :, 3:] - before_mv[:, :, :-3]
+    views = np.concatenate([detrended(before_mv), detrended(before_mv[:, :, _LATE_P:]), slopes], axis=2)
+    typical = median(views.transpose(0, 2, 1))
+    directions = mean((views / (_view_sizes(views) + 1e-6).repeat(_VIEW_LENGTHS, axis=2)).transpose(0, 2, 1))
+    # The mean correlation over all pairs of beats.
+    counts = np.where(counts > 1, counts, np.nan)[:, None]
+    alike = (_view_sizes(directions) ** 2 * counts - 1) / (counts - 1)
+    size_mv = _view_sizes(typical) + 1e-4
+    left_mv = median(_view_sizes(views - typical[:, None]).transpose(0, 2, 1)) + 1e-4
+    p_wave_mv = typical[:, : len(_P_SAMPLES)]
+    features = [
+        p_wave_mv.max(axis=1) - p_wave_mv.min(axis=1),
+        alike,
+        size_mv / left_mv,
+        size_mv / qrs_mv[:, None],
+        left_mv / (hiss_mv[:, None] + 1e-4),
+        size_mv[:, 2] / size_mv[:, 0],
+        np.abs(p_wave_mv[:, 3:-3]).argmax(axis=1),
+        hiss_mv / qrs_mv,
+    ]
+    return p_wave_mv / size_mv[:, :1], np.column_stack(features)
 
 
 def conducted(labels: Array) -> Array:

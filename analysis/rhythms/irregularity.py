@@ -33,7 +33,6 @@ def without_ectopy(rr_s: Array, ventricular: Array) -> Array:
 
 def irregularity(rr_s: Array) -> Array:
     """(windows, intervals) with NaN for those unknown, to (windows, features). Column 0 is the median RR."""
-    rr_s = np.pad(rr_s, ((0, 0), (0, max(0, 6 - rr_s.shape[1]))), constant_values=np.nan)
     usual_s = median(rr_s)
     series = np.full((len(rr_s), len(_KEPT), rr_s.shape[1]), np.nan, np.float32)
     series[:, 0] = rr_s / usual_s[:, None]
@@ -52,7 +51,11 @@ def irregularity(rr_s: Array) -> Array:
     spread = quantiles(series, _SHARES)
     turns = np.full_like(shares, np.nan)
     turns[:, 1:] = np.sign(signed_changes[:, 1:] * signed_changes[:, :-1])
-    means = mean(np.stack([series[:, 1], series[:, 3], series[:, 4], turns, signed_changes**3], axis=1))
+    means = mean(
+        np.stack(
+            [series[:, 1], series[:, 3], series[:, 4], turns, signed_changes**2 * signed_changes], axis=1
+        )
+    )
     # Sample entropy's two counts, at a tolerance of 5 %.
     known = (shares == shares).sum(axis=1)
     alike = (apart < 0.05).sum(axis=(1, 2))

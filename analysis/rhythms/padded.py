@@ -24,11 +24,13 @@ def quantiles(rows: Array, shares: Array) -> Array:
     return np.asarray(both / 2).reshape(*rows.shape[:-1], len(shares))
 
 
-_HALF = np.array([0.5])
-
-
 def median(rows: Array) -> Array:
-    return quantiles(rows, _HALF)[..., 0]
+    ordered = rows.copy()
+    ordered.sort()
+    counts = (ordered == ordered).sum(axis=-1)
+    firsts = np.arange(0, rows.size, rows.shape[-1]).reshape(counts.shape)
+    # With no values, the upper one is NaN whatever the lower one is.
+    return np.asarray((ordered.take(firsts + (counts - 1 >> 1)) + ordered.take(firsts + (counts >> 1))) / 2)
 
 
 def mean(rows: Array) -> Array:

@@ -1,24 +1,19 @@
 """Streaming parts whose fields are their saved state."""
 
-from copy import copy
-from dataclasses import dataclass, fields
-
 from analysis.state import State
 
 
-@dataclass
 class Saved:
     """A subclass is a dataclass of plain values, arrays and other `Saved` parts."""
 
     def state(self) -> State:
-        values = {field.name: getattr(self, field.name) for field in fields(self)}
-        return {
-            name: each.state() if isinstance(each, Saved) else copy(each) for name, each in values.items()
-        }
+        return {name: each.state() if isinstance(each, Saved) else each for name, each in vars(self).items()}
 
     def restore(self, state: State) -> None:
-        for field in fields(self):
-            if isinstance(part := getattr(self, field.name), Saved):
-                part.restore(state[field.name])
+        """A field that the state does not name keeps its default, so a release can add fields."""
+        own = vars(self)
+        for name, saved in state.items():
+            if isinstance(own[name], Saved):
+                own[name].restore(saved)
             else:
-                setattr(self, field.name, state[field.name])
+                own[name] = saved
