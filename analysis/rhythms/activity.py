@@ -9,7 +9,7 @@ Slopes = NDArray[np.float32]
 RECENT_BEATS = 5
 QRS_SAMPLES = 40
 _SPAN = 8  # samples that `_slopes` uses up
-_LOUD_SHARE = 0.4
+_LOUD_SHARE, _MISSED_SHARE = 0.4, 0.65
 _ALIKE = 0.85
 _ABOVE_FLOOR = 6.0
 _MAX_SWING_MV = 2.0
@@ -31,10 +31,13 @@ def qrs_marks(block: Block, times_s: NDArray[np.float64]) -> Slopes:
     return np.column_stack([mv[:, 0], _slopes(mv)])
 
 
-def last_activity_s(block: Block, from_s: float, to_s: float, recent: Slopes) -> float | None:
+def last_activity_s(
+    block: Block, from_s: float, to_s: float, recent: Slopes, *, strict: bool = True
+) -> float | None:
     """When the stretch last held something as steep as a QRS, a small copy of one, or an electrode's fault.
 
     `recent` holds the `qrs_marks` of the beats before it. The last alone may be an artefact.
+    Unless `strict`, only a beat of nearly full size counts: P waves and flutter waves are no reason to doubt.
     """
     first, stop = (round((time_s - block.origin_s) * RATE_HZ) for time_s in (from_s, to_s))
     if stop - first <= 2 * QRS_SAMPLES:
@@ -47,6 +50,8 @@ def last_activity_s(block: Block, from_s: float, to_s: float, recent: Slopes) ->
         return to_s
     stretch = _slopes(mv).astype(np.float64)
     stretch -= np.partition(stretch, len(stretch) // 2)[len(stretch) // 2]
+    if not strict:
+        return to_s if np.abs(stretch).max() > _MISSED_SHARE * steepest[usual] else None
     match = np.abs(np.correlate(stretch, qrs / (np.linalg.norm(qrs) + 1e-9), "same"))
     size = np.sqrt(np.convolve(stretch**2, np.ones(len(qrs)), "same"))
     floor = 1.48 * np.partition(match, len(match) // 2)[len(match) // 2]

@@ -77,6 +77,12 @@ def look_for_p(block: Block, times_s: Array, rr_s: Array, sudden: Array) -> Bloc
         (p_mv > _MIN_P_MV) & (p_mv < np.minimum(_MAX_P_MV, 0.8 * np.ptp(qrs, axis=1))) & (unlike < 0.6)
     )
     plausible &= (blocked_at - earlier_beat > np.where(sudden, 0.2, 0.44) * _HZ) & (lengthening_s > -0.04)
+    # Nor may the interval hold a beat that was missed.
+    places = np.arange(mv.shape[1])
+    inside = np.where(
+        (places > earlier_beat[:, None] + 0.14 * _HZ) & (places < at[:, None]), mv, mv[row, at, None]
+    )
+    plausible &= np.ptp(inside, axis=1) < 1.1 * np.ptp(qrs, axis=1)
     clarity = np.sqrt(energy / (between + 1e-9))
     return Blocked(
         np.where(plausible & (clarity > 2.5), np.minimum(likeness, steadiness + 0.1), 0),

@@ -12,7 +12,7 @@ from analysis.rhythms.detector import Pulse
 from analysis.rhythms.saved import Saved
 
 T_WAVE_S = 0.5
-_BEFORE_QRS_S = 0.12
+P_WAVE_S = 0.3
 _LONG_RR_S = 1.3
 
 
@@ -22,7 +22,9 @@ class PulseReader(Saved):
     unreadable_until_s: float = 0.0
     marks: Slopes = field(default_factory=lambda: np.zeros((0, 1 + QRS_SAMPLES), np.float32))
 
-    def read(self, block: Block, view: BeatView, readable: NDArray[np.bool_]) -> tuple[list[Pulse], Slopes]:
+    def read(
+        self, block: Block, view: BeatView, readable: NDArray[np.bool_], pause_s: float
+    ) -> tuple[list[Pulse], Slopes]:
         """The block's beats, and the `qrs_marks` of a few earlier beats and of these."""
         ends_s = np.arange(block.origin_s + 1, block.end_s + 1)
         unreadable_until_s = np.maximum.accumulate(np.where(readable, self.unreadable_until_s, ends_s))
@@ -39,8 +41,12 @@ class PulseReader(Saved):
         for index in np.flatnonzero(rr_s > _LONG_RR_S).tolist():
             recent = last_before(marks, len(times_s) - index)
             from_s = max(before_s[index] + T_WAVE_S, view.reported_s[index] - PAST_S)
-            if last_activity_s(block, from_s, times_s[index] - _BEFORE_QRS_S, recent) is not None:
+            to_s = times_s[index] - P_WAVE_S
+            if last_activity_s(block, from_s, to_s, recent, strict=rr_s[index] >= pause_s) is not None:
                 rr_s[index] = np.nan
         self.last_s, self.marks = float(times_s[-1]), last_before(marks, 0)
-        columns = (times_s, beats["label"], beats["confidence"], rr_s, view.reported_s)
+        shapes = np.concatenate([marks[:1], marks])[-len(times_s) - 1 :, 1:]
+        energy = (shapes * shapes).sum(axis=1)
+        like_last = 2 * (shapes[1:] * shapes[:-1]).sum(axis=1) / (energy[1:] + energy[:-1] + 1e-12)
+        columns = (times_s, beats["label"], beats["confidence"], rr_s, like_last, view.reported_s)
         return list(map(Pulse._make, zip(*(column.tolist() for column in columns), strict=True))), marks

@@ -6,8 +6,7 @@ from analysis.findings import Kind
 from analysis.rhythms.detector import Context, Detector, Pulse
 from analysis.rhythms.log import EpisodeLog
 
-# Bedside monitors' usual counts: 5 slow beats, 17 fast ones.
-_INTERVALS = {Kind.BRADYCARDIA: 4, Kind.TACHYCARDIA: 16}
+_INTERVALS = {Kind.BRADYCARDIA: 3, Kind.TACHYCARDIA: 12}
 _HOLD_S = 15.0
 _HYSTERESIS = 1.05
 

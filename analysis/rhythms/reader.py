@@ -12,11 +12,13 @@ from analysis.rhythms.detector import Context, Source
 from analysis.rhythms.pulses import PulseReader
 from analysis.rhythms.saved import Saved
 from analysis.rhythms.segments import Segmenter, Segments
+from analysis.rhythms.standstill import LonePWaves
 
 
 @dataclass
 class Reader(Saved):
     past_fibrillating: NDArray[np.bool_] = field(default_factory=lambda: np.zeros(PAST_S, np.bool_))
+    lone_p_waves: LonePWaves = field(default_factory=LonePWaves)
     pulses: PulseReader = field(default_factory=PulseReader)
     segmenter: Segmenter = field(default_factory=Segmenter)
 
@@ -31,8 +33,15 @@ class Reader(Saved):
         fibrillating = np.concatenate([self.past_fibrillating, ventricular.fibrillating])
         self.past_fibrillating = fibrillating[-PAST_S:]
         readable = (block.extended_quality == Quality.GOOD) & ~fibrillating
-        pulses, marks = self.pulses.read(block, beats, readable)
         waves_mv = beat_waves(block, beats.beats["time_s"])
+        if (lone := self.lone_p_waves.find(waves_mv, beats.beats["label"])).any():
+            beats, waves_mv = (
+                BeatView(beats.beats[~lone], beats.reported_s[~lone], beats.settled_s),
+                waves_mv[~lone],
+            )
+        pulses, marks = self.pulses.read(
+            block, beats, readable, min(thresholds.pause_s, thresholds.asystole_s)
+        )
         segments = self.segmenter.feed(block, beats, np.array([pulse.rr_s for pulse in pulses]), waves_mv)
         context = Context(source, block, beats, pulses, waves_mv, ventricular, readable, marks, thresholds)
         return context, segments

@@ -8,7 +8,7 @@ from analysis.findings import Kind
 from analysis.rhythms.activity import Slopes, last_activity_s, last_before
 from analysis.rhythms.detector import Context, Detector, Pulse
 from analysis.rhythms.log import EpisodeLog
-from analysis.rhythms.pulses import T_WAVE_S
+from analysis.rhythms.pulses import P_WAVE_S, T_WAVE_S
 
 _FIRST_LOOK_S = 2.0
 
@@ -50,7 +50,7 @@ class Silence(Detector):
             self.quiet_since_s = settled_s
             return
         from_s = max(self.quiet_since_s + T_WAVE_S, now_s - PAST_S)
-        active_s = last_activity_s(context.block, from_s, settled_s, recent)
+        active_s = last_activity_s(context.block, from_s, settled_s - P_WAVE_S, recent)
         if active_s is not None:
             log.close(Kind.ASYSTOLE)
             self.quiet_since_s = active_s

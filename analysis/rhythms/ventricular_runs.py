@@ -7,12 +7,13 @@ from analysis.findings import Episode, Kind
 from analysis.rhythms.detector import Context, Detector, Pulse
 from analysis.rhythms.log import EpisodeLog
 
-RUN_BEATS, VT_BEATS, VT_BPM = 3, 5, 100.0
+RUN_BEATS, VT_BEATS, VT_BPM = 3, 4, 100.0
 SUSTAINED_S = 30.0
 _LONG_RUN_BEATS = 8
 _MAX_RR_S = 1.2
 _HOLD_S = 2.5
 _SURE = 0.6
+_ESTABLISHED_BEATS = 16
 
 
 @dataclass
@@ -56,6 +57,8 @@ class VentricularRuns(Detector):
         self._end_run(end_s, log)
 
     def _beat(self, pulse: Pulse, log: EpisodeLog) -> None:
+        if pulse.label != "V" and self._carries_on(pulse):
+            pulse = pulse._replace(label="V", confidence=self.confidence_sum / self.count)
         if pulse.label not in "VF" or not pulse.rr_s <= _MAX_RR_S:
             self._end_run(pulse.reported_s, log)
             if pulse.label != "V":
@@ -77,6 +80,12 @@ class VentricularRuns(Detector):
             self.is_vt = self.is_vt or bool(self.signal)
         elif self.count >= _LONG_RUN_BEATS and not self.is_vt:
             self._report_run(pulse.reported_s, log)
+
+    def _carries_on(self, pulse: Pulse) -> bool:
+        """Beats are labelled against the patient's usual one, which a long VT in the end becomes."""
+        if not self.is_vt or self.count < _ESTABLISHED_BEATS or self.confidence_sum < 0.9 * self.count:
+            return False
+        return pulse.like_last > 0.9 and abs(pulse.rr_s / (self.times_s[-1] - self.times_s[-2]) - 1) < 0.1
 
     def _follow_signal(
         self, now_s: int, ongoing: bool, episodes: tuple[Episode, ...], log: EpisodeLog
@@ -105,6 +114,8 @@ class VentricularRuns(Detector):
             start_s = known.start_s
         witnesses = [each for each in (self.runs, self.signal) if each]
         end_s = max(each["end_s"] for each in witnesses)
+        if self.runs and not self.in_signal and end_s - self.runs["end_s"] < _HOLD_S:
+            end_s = self.runs["end_s"]  # The beats mark the end more exactly than whole seconds of signal do.
         sustained = end_s - start_s >= SUSTAINED_S
         evidence = self.signal.get("evidence", {}) | {
             "rule": "sustained: 30 s or more" if sustained else "non-sustained: under 30 s",

@@ -138,7 +138,7 @@ class Heart:
         yield _Step(coupling_s, (), "V", focus)
         if rhythm == "pvc_run":
             for _ in range(4):
-                yield _Step(min(coupling_s, self._rng.normal(0.42, 0.012)), (), "V", focus)
+                yield _Step(rr_s * self._rng.normal(0.75, 0.008), (), "V", focus)
             yield self._sinus(1.35)
         else:
             yield self._sinus(2, coupling_s)

@@ -1,6 +1,8 @@
 """AF in a window of three segments, from its intervals and its atrial activity."""
 
 from collections.abc import Iterator
+from functools import cache
+from itertools import product
 from pathlib import Path
 
 import numpy as np
@@ -11,12 +13,15 @@ from analysis.evaluation.scoring import within
 from analysis.rhythms.padded import Array
 from analysis.rhythms.segments import SEGMENT_S
 from analysis.rhythms.votes import AF_MODEL, af_features, rr_log_odds
+from analysis.simulator import LEADS, Scene, simulate
+from analysis.state import State
 from analysis.training.datasets import Data, Record
 from analysis.training.forest_export import export_forest
 from analysis.training.rhythms import labels
-from analysis.training.rhythms.inputs import record_features
+from analysis.training.rhythms.inputs import features, record_features, stage_inputs
 
 DATABASES = ("cinc2017", "chapman", "mitdb", "svdb")
+_SIMULATED = ("av_block_2", "av_block_2", "mobitz_2", "pac", "af")
 
 
 def examples(data: Data, record: Record, models: Path | None) -> Iterator[tuple[Array, Array]]:
@@ -35,8 +40,22 @@ def examples(data: Data, record: Record, models: Path | None) -> Iterator[tuple[
         else:
             is_af = within(middle_s, record.annotations().rhythm("AFIB"))
             kept &= ~within(middle_s, record.annotations().rhythm("AFL"))
-        rows = af_features(rr_log_odds(found["irregularity"], models), found["irregularity"], found["atrial"])
-        yield rows[kept], is_af[kept]
+        yield _rows(found, models)[kept], is_af[kept]
+
+
+@cache
+def _simulated() -> list[tuple[State, bool]]:
+    """The databases have no Wenckebach block. AF is simulated too, lest the simulator be the cue."""
+    found = []
+    for seed, (rhythm, pace) in enumerate(product(_SIMULATED, (0.8, 1.0, 1.15, 1.35))):
+        scene = Scene(rhythm, 150, pace * Scene(rhythm, 1).target_bpm, noise_mv=0.008 * (1 + seed % 3))
+        ecg = simulate([scene], seed=1000 + seed, lead=LEADS[seed % 3])
+        found.append((features(stage_inputs(ecg.signal_mv, ecg.fs_hz), scene.duration_s), rhythm == "af"))
+    return found
+
+
+def _rows(found: State, models: Path | None) -> Array:
+    return af_features(rr_log_odds(found["irregularity"], models), found["irregularity"], found["atrial"])
 
 
 def fit(rows: Array, is_af: Array) -> HistGradientBoostingClassifier:
@@ -58,8 +77,13 @@ def fit(rows: Array, is_af: Array) -> HistGradientBoostingClassifier:
 
 def train(data: Data, held_out: int | None, folder: Path) -> None:
     records = [record for database in DATABASES for record in data.training(database, held_out)]
-    rows, is_af = zip(*(each for record in records for each in examples(data, record, folder)), strict=True)
+    real = [each for record in records for each in examples(data, record, folder)]
+    drawn = [(_rows(found, folder), np.full(len(found["atrial"]), is_af)) for found, is_af in _simulated()]
+    rows, is_af = zip(*real, *drawn, strict=True)
     model = fit(np.concatenate(rows), np.concatenate(is_af))
     weights.save(
-        AF_MODEL, export_forest(model), trained_on="cinc2017, chapman, mitdb DS1, svdb", folder=folder
+        AF_MODEL,
+        export_forest(model),
+        trained_on="cinc2017, chapman, mitdb DS1, svdb, simulator",
+        folder=folder,
     )

@@ -1,0 +1,47 @@
+"""When the ventricles stop, the beat detector lowers its threshold and may take P waves for beats."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from analysis.rhythms.cycle import MARK, detrended
+from analysis.rhythms.padded import Array
+from analysis.rhythms.saved import Saved
+
+_WIDTH = 19
+_CENTRE = slice(MARK - _WIDTH // 2, MARK + _WIDTH // 2 + 1)
+_BEFORE_QRS = slice(MARK - 45, MARK - 5)
+_SMALL = 0.45
+_ALIKE = 0.65
+_PATIENCE = 8
+
+
+@dataclass
+class LonePWaves(Saved):
+    """Knows them by their being small, and a match in size and shape for the P wave of the last true beat."""
+
+    steepest_mv: float = 0.0
+    before_mv: Array = field(default_factory=lambda: np.zeros(0, np.float32))
+    small_count: int = 0
+    """Small beats in a row that were no P waves: after a few, they are the patient's usual ones."""
+
+    def find(self, waves_mv: Array, labels: Array) -> Array:
+        centres_mv = waves_mv[:, _CENTRE]
+        steepest_mv = np.abs(centres_mv[:, 1:] - centres_mv[:, :-1]).max(axis=1)
+        lone = np.zeros(len(labels), bool)
+        for index, (mv, label) in enumerate(zip(steepest_mv.tolist(), labels.tolist(), strict=True)):
+            if mv < _SMALL * self.steepest_mv:
+                lone[index] = self._is_p_wave(centres_mv[index])
+                self.small_count += not lone[index]
+                if lone[index] or self.small_count < _PATIENCE:
+                    continue
+            self.small_count = 0
+            if label == "N":
+                self.steepest_mv, self.before_mv = mv, waves_mv[index, _BEFORE_QRS]
+        return lone
+
+    def _is_p_wave(self, centre_mv: Array) -> bool:
+        shape, known = detrended(centre_mv), detrended(sliding_window_view(self.before_mv, _WIDTH))
+        scale = np.sqrt((known**2).sum(axis=1) * (shape**2).sum()) + 1e-12
+        return bool((1 - ((known - shape) ** 2).sum(axis=1) / scale).max() > _ALIKE)

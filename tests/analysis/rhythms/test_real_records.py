@@ -1,0 +1,39 @@
+"""Floors on real ECG. The models have seen these records, so these are tests, not figures."""
+
+import numpy as np
+import pytest
+
+from analysis.evaluation.scoring import duration_tally, spans_of
+from analysis.findings import Kind
+from analysis.training.datasets import Data
+from tests.analysis.rhythms.playing import kinds
+from tests.analysis.streaming import analyse
+
+
+def opening(ecg_data, name, seconds):
+    record = Data(ecg_data).record("mitdb", name)
+    return record.open().read()[: 360 * seconds].astype(float), record.annotations()
+
+
+@pytest.mark.parametrize("name", ["101", "112", "116", "122"])
+def test_beats_dropped_from_real_sinus_rhythm_are_av_block(ecg_data, name):
+    signal_mv, marks = opening(ecg_data, name, 90)
+    assert "av_block_2" not in kinds(analyse(signal_mv, 360))
+    times_s, _ = marks.beats()
+    for index in range(50, 70, 4):
+        first, stop = round((times_s[index] - 0.06) * 360), round((times_s[index + 1] - 0.27) * 360)
+        signal_mv[first:stop] = np.linspace(signal_mv[first], signal_mv[stop], stop - first)
+    assert kinds(analyse(signal_mv, 360)).count("av_block_2") == 1
+
+
+def test_real_af_is_found_from_its_start_to_its_end(ecg_data):
+    signal_mv, marks = opening(ecg_data, "201", 600)
+    found = spans_of(analyse(signal_mv, 360).episodes, Kind.AF)
+    tally = duration_tally(marks.rhythm("AFIB").clip(max=600), found)
+    assert min(tally.sensitivity, tally.predictivity) > 85
+
+
+def test_real_bigeminy_and_trigeminy_are_not_af(ecg_data):
+    found = set(kinds(analyse(opening(ecg_data, "119", 420)[0], 360)))
+    assert found >= {"bigeminy", "trigeminy"}
+    assert not found & {"af", "av_block_2", "vt", "pause", "asystole"}
