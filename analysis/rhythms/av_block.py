@@ -17,7 +17,8 @@ from analysis.rhythms.padded import Array
 _HZ = RATE_HZ // 2
 _SPAN = 475  # samples before a beat that are looked at: 3.8 s
 _REACH = 9  # half a P wave and its shoulders
-_MAX_RR_S, _SLOW_RR_S, _MIN_RR_S, _JUMP = 3.2, 1.15, 0.8, 1.45
+_MAX_RR_S, _SLOW_RR_S, _MIN_RR_S, _JUMP = 3.2, 1.15, 1.1, 1.45
+_PAST_T_WAVE_S = 0.44  # any sooner, a T wave could pass for the blocked P wave
 _HOLD_S = 30.0
 _ALIKE, _CERTAIN = 0.75, 0.9
 _MIN_P_MV, _MAX_P_MV = 0.035, 0.5
@@ -34,8 +35,7 @@ class Blocked(NamedTuple):
     """PR before the interval less PR after it."""
 
 
-def look_for_p(block: Block, times_s: Array, rr_s: Array, sudden: Array) -> Blocked:
-    """Unless an interval is suddenly long, its blocked P wave must lie clear of the T wave."""
+def look_for_p(block: Block, times_s: Array, rr_s: Array) -> Blocked:
     mv = block.around(times_s, 2 * _SPAN + 2, 2 * _REACH + 3)
     mv = (mv[:, :-4:2] + mv[:, 1:-3:2] + mv[:, 2:-2:2] + mv[:, 3:-1:2] + mv[:, 4::2]) / 5
     windows = sliding_window_view(mv, 2 * _REACH + 1, axis=1)
@@ -65,7 +65,7 @@ def look_for_p(block: Block, times_s: Array, rr_s: Array, sudden: Array) -> Bloc
     centres, shapes = near(blocked_at + 2 * _REACH, 48)
     between = np.where(centres < at[:, None] - 2 * _REACH, (shapes**2).sum(axis=2), 0).max(axis=1)
     lengthening_s = ((earlier_beat - earlier_at) - (_SPAN - at)) / _HZ
-    # The T wave of a premature beat often stands just where a blocked P wave would.
+    # The pause after a premature beat of another shape is no block.
     qrs, earlier_qrs = (
         near(beat - _REACH // 2, 1)[1][:, 0] for beat in (np.full(len(mv), _SPAN), earlier_beat)
     )
@@ -76,7 +76,7 @@ def look_for_p(block: Block, times_s: Array, rr_s: Array, sudden: Array) -> Bloc
     plausible = (
         (p_mv > _MIN_P_MV) & (p_mv < np.minimum(_MAX_P_MV, 0.8 * np.ptp(qrs, axis=1))) & (unlike < 0.6)
     )
-    plausible &= (blocked_at - earlier_beat > np.where(sudden, 0.2, 0.44) * _HZ) & (lengthening_s > -0.04)
+    plausible &= (blocked_at - earlier_beat > _PAST_T_WAVE_S * _HZ) & (lengthening_s > -0.04)
     # Nor may the interval hold a beat that was missed.
     places = np.arange(mv.shape[1])
     inside = np.where(
@@ -114,7 +114,7 @@ class AvBlock(Detector):
                 long.append((pulse, self.beats, sudden and pulse.rr_s < 2.25 * self.last_rr_s))
             self.last_label, self.last_rr_s = pulse.label, pulse.rr_s
         if long:
-            columns = np.array([(pulse.time_s, pulse.rr_s, sudden) for pulse, _, sudden in long]).T
+            columns = np.array([(pulse.time_s, pulse.rr_s) for pulse, _, _ in long]).T
             found = look_for_p(context.block, *columns)
             for index in np.flatnonzero(found.likeness > _ALIKE):
                 likeness, clarity, lengthening_s = (float(each[index]) for each in found)

@@ -18,7 +18,7 @@ from analysis.rhythms.streak import Streak
 from analysis.rhythms.votes import Segment
 
 KINDS = (Kind.ST_DEPRESSION, Kind.ST_ELEVATION, Kind.T_INVERSION)
-MIN_S = 30.0
+MIN_S, MIN_MONITORED_S = 30.0, 60.0
 _SHORT_FILE_S = MIN_S + SEGMENT_S
 _MAX_ERROR_MV = 0.04
 _WIDE_MS = 130.0
@@ -78,7 +78,7 @@ class Baseline(Saved):
             self._follow(now_mv, 1 / self.count)
             return None
         change_mv = now_mv - self.levels_mv
-        if abs(change_mv[0]) + abs(change_mv[1]) > 0.6 * (self.levels_mv[0] - self.levels_mv[1]):
+        if abs(change_mv[0]) + abs(change_mv[1]) > 0.3 * (self.levels_mv[0] - self.levels_mv[1]):
             # Another QRS altogether: an electrode was moved, or conduction has changed.
             self.strange += 1
             if self.strange >= _RELEARN_SEGMENTS:
@@ -98,10 +98,16 @@ class Baseline(Saved):
         early_mv, st_mv = change_mv[2:4].tolist()
         usual_st_mv, usual_t_mv = self.levels_mv[3:5]
         side = math.copysign(1, usual_t_mv)
-        # Both ends of the segment must move: a taller T wave or a later J point moves only one.
+        limit_mv = _CHANGE_MV * (2 if segment.qrs_ms >= _WIDE_MS else 1)
+        # Both ends of the segment must move, since a taller T wave or a later J point moves only one.
+        # And it must end up on that side of the baseline: a depression that recedes is no elevation.
+        fall_mv, rise_mv = (
+            min(-st_mv, -2 * early_mv, -3 * segment.st_mv),
+            min(st_mv, 1.3 * early_mv, 1.5 * segment.st_early_mv),
+        )
         measured = [
-            membership(min(-st_mv, -2 * early_mv), 0.6 * _CHANGE_MV, 1.4 * _CHANGE_MV),
-            membership(min(st_mv, 1.3 * early_mv), 0.6 * _CHANGE_MV, 1.4 * _CHANGE_MV),
+            membership(fall_mv, 0.6 * limit_mv, 1.4 * limit_mv),
+            membership(rise_mv, 0.6 * limit_mv, 1.4 * limit_mv),
             min(membership(-side * segment.t_mv, 0.05, 0.15), membership(abs(usual_t_mv), 0.02, 0.08)),
         ]
         votes = [0.0] * len(KINDS)
@@ -135,6 +141,7 @@ class Repolarisation(Detector):
         source = context.source
         if not source.carries_st:
             return
+        min_s = MIN_MONITORED_S if source.monitoring else MIN_S
         for segment in segments:
             reading = self._read(segment, source, log)
             for index, kind in enumerate(KINDS):
@@ -145,7 +152,7 @@ class Repolarisation(Detector):
                 added = streak.step(segment.start_s, segment.end_s, log_odds, segment.rate_bpm)
                 if streak.count <= 1 or not streak.score:
                     log.close(kind)
-                if reading and added and (log.ongoing(kind) or streak.confirmed(MIN_S)):
+                if reading and added and (log.ongoing(kind) or streak.confirmed(min_s)):
                     streak.report(kind, segment.reported_s, _evidence(index, reading, source, log), log)
             if reading and not source.monitoring and segment.end_s <= _SHORT_FILE_S:
                 self.opening.append([segment.beat_count, segment.rate_bpm, *np.ravel(reading).tolist()])

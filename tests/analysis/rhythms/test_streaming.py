@@ -14,7 +14,7 @@ from tests.analysis.rhythms.playing import kinds, play
 from tests.analysis.streaming import analyse, assert_same, simulated
 
 EVERYTHING = (
-    "sinus:45,sinus:45:st_mv=-0.2:t_scale=-1,sinus:8,svt:12,sinus:8,av_block_2:15,bigeminy:10,pvc_run:9,vt:12,"
+    "sinus:45,sinus:72:st_mv=-0.2:t_scale=-1,sinus:8,svt:12,sinus:8,av_block_2:15,bigeminy:10,pvc_run:9,vt:12,"
     "sinus:6,pause:3.3,sinus@33:16,asystole:7,sinus:5,lead_off:3,trigeminy:12,motion:4,af:55,sinus:12"
 )
 
