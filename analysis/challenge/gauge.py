@@ -1,6 +1,5 @@
 """One lead's recent beats, measured against its baseline."""
 
-from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -9,15 +8,13 @@ from analysis.challenge import pattern
 from analysis.challenge.baseline import LeadBaseline, st_level_mv
 from analysis.challenge.ectopy import Look
 from analysis.challenge.results import LeadReading
-from analysis.challenge.stretch import Ruler
-from analysis.challenge.typical import CUT_DTYPE, Cuts, typical, widths_ms
+from analysis.challenge.stretch import Fit, Ruler, steep_span
+from analysis.challenge.typical import CUT_DTYPE, Cuts, Typical, typical, widths_ms
 
 # Long enough for the median to ignore a few bad beats, short enough to follow a step within 10 s.
 _RECENT_S, _MIN_BEATS = 6.0, 5
 KEPT_S = 15
 _MIN_LIKENESS = 0.88
-# Under this correlation the beat is no stretch of the baseline's.
-_MIN_FIT = 0.8
 # The delineator's ratio is the noisier one, by about this much.
 _DELINEATOR_DOUBT = 0.05
 
@@ -58,27 +55,25 @@ class Gauge:
         beat = typical(cuts)
         if np.median(beat.likeness) < _MIN_LIKENESS:
             return None
+        judged = not pattern.why_not_judged(self.lead, self._carries_st)
+        shape = pattern.measure(beat, rr_s, self._fs_hz) if judged else None
         ratio, onset, offset = None, float(beat.onset), float(beat.offset)
         if self.baseline:
             fit = self._ruler.fit(beat.mv)
-            ratio = self._ratio(fit.stretch, fit.correlation, cuts)
-            if fit.correlation >= _MIN_FIT:
+            ratio = self._ratio(fit, beat, cuts, bool(shape and shape.st40_mv >= pattern.RAISED_MV))
+            if fit.holds:
                 onset = float(np.clip(fit.onset, 20, 75))
             offset = min(onset + ratio * (self.baseline.beat.offset - self.baseline.beat.onset), 140)
-        reading = LeadReading(beat.mv, onset, ratio, None, "")
-        if not self._carries_st or beat.st_error_mv > 2 * pattern.MAX_ERROR_MV:
-            return reading
-        if pattern.why_not_judged(self.lead, self._carries_st):
-            return replace(reading, st_mv=st_level_mv(beat, offset))
-        shape = pattern.measure(beat, rr_s, self._fs_hz)
-        if not pattern.is_clear(beat, shape):
-            return reading
-        return replace(reading, st_mv=shape.j_mv, pattern=shape.kind or "")
+        if shape and pattern.is_clear(beat, shape):
+            return LeadReading(beat.mv, onset, ratio, shape.j_mv, shape.kind or "")
+        has_level = self._carries_st and not judged and beat.st_error_mv <= 2 * pattern.MAX_ERROR_MV
+        return LeadReading(beat.mv, onset, ratio, st_level_mv(beat, offset) if has_level else None, "")
 
-    def _ratio(self, stretch: float, correlation: float, cuts: Cuts) -> float:
-        """A stretch cannot explain a QRS that widens at one end only, as in a new bundle branch block."""
+    def _ratio(self, fit: Fit, beat: Typical, cuts: Cuts, st_is_raised: bool) -> float:
+        """A stretch misses a QRS that widens at one end. The delineator takes a coved ST for more QRS."""
+        assert self.baseline
+        ratio = fit.stretch if fit.holds else steep_span(beat) / steep_span(self.baseline.beat)
         widths = widths_ms(cuts)
-        if not self.baseline_ms or len(widths) < _MIN_BEATS:
-            return stretch
-        delineated = float(np.median(widths)) / self.baseline_ms
-        return max(stretch, delineated - _DELINEATOR_DOUBT) if correlation >= _MIN_FIT else delineated
+        if st_is_raised or not self.baseline_ms or len(widths) < _MIN_BEATS:
+            return ratio
+        return max(ratio, float(np.median(widths)) / self.baseline_ms - _DELINEATOR_DOUBT)

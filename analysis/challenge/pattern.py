@@ -15,7 +15,7 @@ from analysis.challenge.typical import LENGTH, MS, Floats, Typical
 from analysis.findings import Episode, Kind
 
 J_MV = 0.2
-_RAISED_MV, _MIN_SADDLE_MV = 0.1, 0.05
+RAISED_MV, _MIN_SADDLE_MV = 0.1, 0.05
 _MAX_FALL_IN_40_MS_MV = 0.4
 # Under half a small square, a wave cannot be told from flat on paper.
 _VISIBLE_MV = 0.03
@@ -68,7 +68,7 @@ def conclusion(lead: str, carries_st: bool, episodes: Iterable[Episode], readabl
 
 def allowance_mv(fs_hz: float) -> float:
     """What slow sampling, with the low-pass filter before it, takes off a sharp take-off."""
-    return float(np.interp(1000 / fs_hz, (4, 10), (0, 0.03)))
+    return float(np.interp(1000 / fs_hz, (4, 10), (0, 0.04)))
 
 
 def measure(beat: Typical, rr_s: float, fs_hz: float) -> Shape:
@@ -89,7 +89,7 @@ def measure(beat: Typical, rr_s: float, fs_hz: float) -> Shape:
     kind = None
     # The R' of a bundle branch block is high too, but it falls fast, and all the way to the baseline.
     if peaked and j_mv >= J_MV - allowance_mv(fs_hz) and j_mv - st40_mv <= _MAX_FALL_IN_40_MS_MV:
-        coved = j_mv > st80_mv > 0 and st40_mv >= _RAISED_MV and rebound_mv < _VISIBLE_MV
+        coved = j_mv > st80_mv > 0 and st40_mv >= RAISED_MV and rebound_mv < _VISIBLE_MV
         if coved and negative_t:
             kind = Kind.BRUGADA_TYPE1
         elif _MIN_SADDLE_MV <= saddle_mv <= j_mv - _VISIBLE_MV:

@@ -24,6 +24,11 @@ class Fit(NamedTuple):
     onset: float
     """Where the baseline's QRS onset falls in the beat, in samples."""
 
+    @property
+    def holds(self) -> bool:
+        """The drug never narrows a QRS: a fit that does has matched only a part of another shape."""
+        return self.correlation >= 0.8 and self.stretch >= 0.85
+
 
 class Ruler:
     def __init__(self, baseline: Typical) -> None:
@@ -53,3 +58,11 @@ class Ruler:
             stretch *= float(np.exp(_LOG_STEP * (after - before) / (2 * (2 * peak - before - after) + 1e-12)))
         onset = self._centre + _SHIFTS[scores[at].argmax()] + stretch * (self._onset - self._centre)
         return Fit(stretch, float(best[at]), float(onset))
+
+
+def steep_span(beat: Typical) -> float:
+    """The samples that hold 90 % of a QRS's steepness. Cruder than a stretch, but it suits any shape."""
+    slopes = gaussian_filter1d(beat.mv, 1.5, order=1)[beat.onset - _MARGIN : beat.offset + 4 * _MARGIN]
+    shares = np.cumsum(np.square(slopes) + 1e-12)
+    first, last = np.interp((0.05, 0.95), shares / shares[-1], np.arange(len(shares)))
+    return float(last - first)
