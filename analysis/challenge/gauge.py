@@ -16,7 +16,7 @@ _RECENT_S, _MIN_BEATS = 6.0, 5
 KEPT_S = 15
 _MIN_LIKENESS = 0.88
 # The delineator's ratio is the noisier one, by about this much.
-_DELINEATOR_DOUBT = 0.05
+_DELINEATOR_DOUBT = 0.1
 
 
 class Gauge:

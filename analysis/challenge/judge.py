@@ -22,6 +22,8 @@ _ARRHYTHMIAS = {
 }
 # How many readings in a row must agree.
 _CONFIRMED = {Criterion.WIDTH: 2, Criterion.TYPE_1: 4, Criterion.ST_RISE: 4}
+# Breathing swings the width, so one that creeps over the limit must stay there for a breath or two.
+_BREATHS_S, _PLAIN_RATIO, _PLAIN_JUMP = 8, 1.36, 0.2
 _PAC_COUNT, _PAC_WINDOW_S = 3, 30
 _ECTOPY_AGAIN_S = 60
 _UNREADABLE_S, _UNMEASURED_S, _STALE_S = 2, 10, 6
@@ -53,6 +55,8 @@ class _Memory:
     raised: list[str] = field(default_factory=list)
     measured_s: list[int] = field(default_factory=list)
     """When each lead was last measured in full."""
+    ratios: list[list[float]] = field(default_factory=list)
+    """Each lead's last readings."""
     saddleback: list[bool] = field(default_factory=list)
 
 
@@ -93,6 +97,7 @@ class Judge:
         self._freeze(frozen)
         memory = self._memory
         memory.started_s, memory.episodes, memory.ectopy_s, memory.pacs_s = memory.now_s, [], {}, []
+        memory.ratios = [[1.0] * 2 * _BREATHS_S for _ in frozen.leads]
         memory.saddleback = [lead.pattern == Kind.BRUGADA_TYPE2 for lead in frozen.leads]
         return frozen
 
@@ -210,7 +215,9 @@ class Judge:
             ratio, before = lead.qrs_ratio or 0, frozen.leads[index]
             widths = f"{frozen.qrs_ms * ratio:.0f} ms against {frozen.qrs_ms:.0f} ms"
             detail = f"{ratio:.2f} times the baseline in lead {name}: {widths}."
-            self._limit(Criterion.WIDTH, index, ratio >= WIDTH_LIMIT, "QRS widened by 30 %", detail, news)
+            self._limit(
+                Criterion.WIDTH, index, self._is_wide(index, ratio), "QRS widened by 30 %", detail, news
+            )
             if lead.st_mv is None or before.st_mv is None or before.st_limit_mv is None:
                 continue
             detail = (
@@ -224,6 +231,11 @@ class Judge:
             risen = saddleback and lead.st_mv >= before.st_limit_mv
             detail = f"J point {lead.st_mv:.2f} mV in lead {name}, against {before.st_mv:.2f} mV at baseline."
             self._limit(Criterion.ST_RISE, index, risen, "Further ST rise in a type 2 pattern", detail, news)
+
+    def _is_wide(self, lead: int, ratio: float) -> bool:
+        ratios = self._memory.ratios[lead] = [*self._memory.ratios[lead][1:], ratio]
+        plain = ratio >= min(_PLAIN_RATIO, float(np.median(ratios[:_BREATHS_S])) + _PLAIN_JUMP)
+        return ratio >= WIDTH_LIMIT and (plain or sum(ratios[_BREATHS_S:]) / _BREATHS_S >= WIDTH_LIMIT)
 
     def _holds(self, key: str, met: bool, times: int) -> bool:
         streaks = self._memory.streaks
