@@ -42,7 +42,7 @@ class Ringer:
             for pk, queue, attempts, due_at in due.values_list("pk", "queue", "attempts", "due_at"):
                 if self._rung_at.setdefault((label, pk, attempts), now) == now:
                     broker_is_up = broker_is_up and broker.ring(queue, label, pk)
-                    if not broker_is_up or due_at < overdue:
+                    if not broker_is_up or (due_at and due_at < overdue):
                         self._stand_in(queue, label, pk)
 
     def _stand_in(self, queue: str, label: str, pk: int) -> None:

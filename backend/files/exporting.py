@@ -103,13 +103,12 @@ def _symptoms(recording: Recording, start_s: float, end_s: float) -> Iterator[Ma
     if recording.is_import:  # Its clock is another device's, or unknown.
         return
     period = selectors.time_at(recording, start_s), selectors.time_at(recording, end_s)
-    names = dict(Event.Symptom.choices)
     for event in recording.patient.events.filter(type=Event.Type.SYMPTOM, at__range=period):
         placed = event.recording_uuid == recording.uuid and event.sample is not None
         time_s = (
             (event.sample or 0) / recording.fs_hz if placed else selectors.seconds_at(recording, event.at)
         )
-        text = "Symptom: " + ", ".join(names.get(symptom, symptom) for symptom in event.symptoms)
+        text = f"Symptom: {event.symptom_names}"
         time_s = min(max(time_s, start_s), end_s - 1 / recording.fs_hz)
         yield Mark(max(0, time_s - start_s), 0, f"{text}. {event.note}" if event.note else text)
 

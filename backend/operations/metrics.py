@@ -40,7 +40,7 @@ class DatabaseCollector(Collector):
         notified = Alert.objects.filter(notified_at__gte=now - _WINDOW).values_list(
             "raised_at", "notified_at"
         )
-        delays_s = [(notified_at - raised_at).total_seconds() for raised_at, notified_at in notified]
+        delays_s = [(sent_at - raised_at).total_seconds() for raised_at, sent_at in notified if sent_at]
         quantiles = {str(q): float(np.quantile(delays_s or [np.nan], q)) for q in _QUANTILES}
         text = "From the raising of an alert until a service took its first message, over the last hour."
         yield _gauge("alert_delay_seconds", text, "quantile", quantiles)

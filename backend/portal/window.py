@@ -12,7 +12,6 @@ from analysis.report import paper, wording
 from backend.portal.urgency import tone_of
 from backend.recordings import selectors
 from backend.recordings.models import NOT_ANALYSED, Episode, Event, Recording
-from backend.reports.selectors import symptom_names
 
 MAX_WINDOW_S = 300
 _QUALITY_NAMES = {
@@ -75,6 +74,6 @@ def read_window(
             else [episode.start_s, episode.end_s, f"Rejected: {KIND_NAMES[episode.kind]}", "muted"]
             for episode in episodes
         ],
-        "symptoms": [[first_s + (event.at - began) / pace, symptom_names(event)] for event in symptoms],
+        "symptoms": [[first_s + (event.at - began) / pace, event.symptom_names] for event in symptoms],
         "clock": [[wording.day(when), f"{when:%H:%M:%S}", when.tzname()] for when in local],
     }

@@ -249,6 +249,10 @@ class Event(models.Model):
     def __str__(self) -> str:
         return f"Event {self.uuid}"
 
+    @property
+    def symptom_names(self) -> str:
+        return ", ".join(self.Symptom(symptom).label for symptom in self.symptoms) or "No symptom chosen"
+
 
 class Monitor(models.Model):
     """What the server last knew of a patient's sensor, by the server's clock. Made at first contact."""

@@ -17,7 +17,6 @@ from analysis.report.typesetting import isolated
 from backend.recordings.models import Event
 from backend.recordings.selectors import recordings_between
 from backend.reports.models import Report
-from backend.reports.selectors import symptom_names
 from backend.reports.spans import spans_between
 from backend.reports.stored_stream import StoredStream
 
@@ -87,7 +86,7 @@ def gather(report: Report) -> HolterReport:
 
 
 def _describe(event: Event) -> str:
-    reported = symptom_names(event)
+    reported = event.symptom_names
     return f"{reported}: {isolated(event.note)}" if event.note else reported
 
 

@@ -1,4 +1,4 @@
-from backend.recordings.models import EpisodeReview, Event
+from backend.recordings.models import EpisodeReview
 from backend.recordings.selectors import seconds_at
 from backend.reports.models import Report
 from backend.reports.spans import spans_between
@@ -24,8 +24,3 @@ def corrected_since(report: Report) -> bool:
         for recording, start, end in spans
         if recording.has_corrections
     )
-
-
-def symptom_names(event: Event) -> str:
-    names = dict(Event.Symptom.choices)
-    return ", ".join(names.get(symptom, symptom) for symptom in event.symptoms) or "Symptom"

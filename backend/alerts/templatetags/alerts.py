@@ -5,7 +5,6 @@ from django.utils import timezone
 
 from backend.accounts.models import Patient
 from backend.alerts import advice, coverage, messages
-from backend.recordings.models import Event
 
 register = template.Library()
 register.filter("advice", advice.steps_for)
@@ -22,8 +21,3 @@ def coverage_now(patient: Patient) -> str:
 def dial(phone: str) -> str:
     """The digits of a number as people write it. "+44 (0)20" is dialled without that 0."""
     return "tel:" + re.sub(r"(?<=\d)\s*\(0\)|[^\d+]", "", phone)
-
-
-@register.filter
-def symptom_names(symptoms: list[str]) -> str:
-    return ", ".join(Event.Symptom(symptom).label for symptom in symptoms) or "No symptom chosen"

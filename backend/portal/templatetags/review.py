@@ -9,10 +9,8 @@ from analysis.report import wording
 from backend.portal import reasons, urgency
 from backend.portal.forms import KIND_CHOICES, LABEL_CHOICES
 from backend.recordings.models import Episode
-from backend.reports.selectors import symptom_names
 
 register = template.Library()
-register.filter(symptom_names)
 register.filter("tone", urgency.tone_of)
 register.filter("percent_of", wording.percent)
 register.filter("whole", wording.whole)
