@@ -79,7 +79,7 @@ class Waves:
         rising, falling = here > energy[first - 1 : stop - 1], here >= energy[first + 1 : stop + 1]
         peaks = first + np.flatnonzero(rising & falling & (here > _MIN_ENERGY_MV))
         near = energy.take(peaks[:, None] + np.arange(-_PEAK_SPACING, _PEAK_SPACING + 1, 2), mode="clip")
-        return peaks[energy[peaks] >= near.max(axis=1)]
+        return np.asarray(peaks[energy[peaks] >= near.max(axis=1)])
 
     def to_centre(self, places: NDArray[np.intp]) -> NDArray[np.float64]:
         """How far off the envelope's centre of mass is. Unlike a peak, it cannot jump between R and S."""
@@ -91,7 +91,7 @@ class Waves:
     def recentred(self, fiducials: NDArray[np.float64], origin: int) -> NDArray[np.float64]:
         """This lead's own fiducials for beats that were found on another."""
         places = np.rint(fiducials).astype(np.intp)
-        return places + np.clip(self.to_centre(places - origin), -12, 12)
+        return np.clip(self.to_centre(places - origin), -12, 12) + places
 
 
 @dataclass(frozen=True)

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from analysis.beats.context import Context
 from analysis.beats.network import Rows, columns, network_in, softmax
-from analysis.beats.portraits import Portraits
+from analysis.beats.portraits import SHAPE_SIZE, Portraits
 from analysis.beats.queue import Released
 from analysis.beats.templates import Templates
 from analysis.state import State
@@ -17,8 +17,13 @@ from analysis.weights import Weights
 
 # Q is a paced beat here.
 CLASSES = np.array(list("NSVFQ"))
-# How many networks each round averages.
-COMMITTEES = (1, 3)
+# The last round averages unlike networks, which err on different patients. Each leaves out this many of the
+# last inputs: the beat's own shape, and before that its difference from the template.
+NETWORKS = {"all": 0, "relative": SHAPE_SIZE, "measures": 2 * SHAPE_SIZE}
+# Chosen by cross-validation on svdb: the composed rhythms tilt the networks from V towards S.
+_PRIORS = np.array([1, 0.8, 1.5, 1, 1], np.float32)
+# Pacing is learned from four patients, and a bundle branch block can resemble it.
+_SURELY_PACED = 0.9
 
 
 def first_inputs(context: Context) -> Rows:
@@ -31,21 +36,36 @@ def round_inputs(context: Context, templates: Templates, chances: Rows) -> Rows:
     return columns(context.features, *templates.features(context, by_origin), context.looks)
 
 
+def without_last(inputs: Rows, count: int) -> Rows:
+    return inputs[:, : inputs.shape[1] - count]
+
+
 class Classifier:
     def __init__(self, weights: Weights) -> None:
         self._weights = weights
         self._context = Context()
-        self._rounds = [Templates() for _ in COMMITTEES]
+        self._rounds = [Templates(), Templates()]
 
     def feed(self, beats: Released, seen: Portraits) -> tuple[Rows, NDArray[np.str_]]:
         """Each beat's chances of `CLASSES`, and the RR model's vote."""
-        self._context.feed(beats, seen)
-        chances = softmax(network_in(self._weights, "first")(first_inputs(self._context)))
-        for number, (templates, size) in enumerate(zip(self._rounds, COMMITTEES, strict=True)):
-            inputs = round_inputs(self._context, templates, chances)
-            members = [network_in(self._weights, f"round{number}.{member}") for member in range(size)]
-            chances = softmax(np.asarray(sum(member(inputs) for member in members)) / size)
-        return chances, self._context.rr_votes
+        context = self._context
+        context.feed(beats, seen)
+        chances = self._judge("first", first_inputs(context))
+        chances = self._judge("second", round_inputs(context, self._rounds[0], chances))
+        return self._verdict(round_inputs(context, self._rounds[1], chances)), context.rr_votes
+
+    def _judge(self, name: str, inputs: Rows) -> Rows:
+        return softmax(network_in(self._weights, name)(inputs))
+
+    def _verdict(self, inputs: Rows) -> Rows:
+        votes = [self._judge(name, without_last(inputs, count)) for name, count in NETWORKS.items()]
+        chances = np.asarray(sum(votes)) / len(votes)
+        chances *= _PRIORS
+        chances /= chances.sum(axis=1, keepdims=True)
+        unproven = chances[:, 4] * (chances[:, 4] < _SURELY_PACED)
+        chances[:, 0] += unproven
+        chances[:, 4] -= unproven
+        return chances
 
     def state(self) -> State:
         return {"context": self._context.state(), "rounds": [each.state() for each in self._rounds]}

@@ -95,11 +95,31 @@ class Context:
             np.arcsinh(6 * (np.sort(intervals, axis=1)[:, [4, 14, 24, 36, 43]] - self.log_rr[:, None])),
             np.log(np.sort(steps, axis=1)[:, [11, 23, 40]] + 0.01),
             np.log(np.sort(steps[:, -10:], axis=1)[:, [2, 5]] + 0.01),
+            self._patterns(),
             np.isnan(beats.before_s),
             np.isnan(beats.after_s),
             np.log1p(self.present.sum(axis=1)),
             self.rr_votes == "S",
             self.rr_votes == "V",
+        )
+
+    def _patterns(self) -> Rows:
+        """Ectopy repeats: a few intervals recur, often in a fixed order. In AF none do."""
+        series = columns(self.intervals, self.log_rr, self.log_next_rr)
+        repeats = [np.abs(series[:, -24:] - series[:, -24 - lag : -lag]) for lag in (2, 3)]
+        ranked = np.sort(self.intervals, axis=1)
+        self.coupled = self.present * (np.abs(self.intervals - self.log_rr[:, None]) < 0.04)
+        # The tightest third and half of the intervals: the sinus rate, if there is one.
+        widths = [ranked[:, size:] - ranked[:, :-size] for size in (16, 24)]
+        rows, tightest = np.arange(len(ranked)), widths[0].argmin(axis=1)
+        mode, width = ranked[rows, tightest + 8], widths[0][rows, tightest] + 0.008
+        return columns(
+            *(np.log(np.sort(each, axis=1)[:, [6, 14]] + 0.01) for each in repeats),
+            *(np.log(each[:, -2:] + 0.015) for each in repeats),
+            np.log(columns(width, widths[1].min(axis=1) + 0.008)),
+            np.arcsinh((series[:, -3:] - mode[:, None]) / width[:, None]),
+            np.sqrt(self.coupled.sum(axis=1)),
+            np.sqrt((np.abs(self.intervals - self.log_next_rr[:, None]) < 0.04).sum(axis=1)),
         )
 
     def _kinship(self) -> Rows:
@@ -120,6 +140,15 @@ class Context:
                 np.log(kin[:, -8:].sum(axis=1) + 0.03),
                 np.arcsinh(6 * columns(means - everyone, self.log_rr - means[:, 0])),
             ]
+        # Do the beats that came as early as this one share its P wave, and the later ones not?
+        later = self.present * (self.intervals > self.log_rr[:, None] + 0.08)
+        for group in (self.coupled, later, self.present):
+            total = group.sum(axis=1) + 0.5
+            parts += [
+                (group * p_likeness).sum(axis=1) / total,
+                apart((0.5 + (group * likeness).sum(axis=1)) / total),
+            ]
+        parts.append(everyone[:, -1])
         after = self.next_shapes
         return columns(
             *parts,

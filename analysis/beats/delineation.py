@@ -31,7 +31,7 @@ _ENDS = np.cumsum([len(positions) + 1 for positions in MARKS.values()])
 HEADS = {
     name: slice(end - len(MARKS[name]) - 1, end) for name, end in zip(MARKS, _ENDS.tolist(), strict=True)
 }
-_MS = 1000 / RATE_HZ
+_MS = 1000 // RATE_HZ
 
 
 @dataclass(frozen=True)

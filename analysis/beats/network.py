@@ -27,15 +27,25 @@ class Network:
     def __call__(self, rows: Rows) -> Rows:
         return self.with_last_hidden(rows)[0]
 
+    def in_one_batch(self, rows: Rows) -> Rows:
+        """For training: faster, but its rounding depends on the number of rows."""
+        return self._forward(self._standard(rows))[0]
+
     def with_last_hidden(self, rows: Rows) -> tuple[Rows, Rows]:
         # One product a row: BLAS rounds a whole batch differently for each batch size.
-        values = np.clip((rows - self._centre) * self._scale, -INPUT_LIMIT, INPUT_LIMIT)[:, None, :]
+        outputs, hidden = self._forward(self._standard(rows)[:, None, :])
+        return outputs[:, 0], hidden[:, 0]
+
+    def _standard(self, rows: Rows) -> Rows:
+        return np.asarray(np.clip((rows - self._centre) * self._scale, -INPUT_LIMIT, INPUT_LIMIT))
+
+    def _forward(self, values: Rows) -> tuple[Rows, Rows]:
         for weight, bias in self._layers[:-1]:
             values = values @ weight
             values += bias
             np.maximum(values, 0, out=values)
         weight, bias = self._layers[-1]
-        return (values @ weight + bias)[:, 0], values[:, 0]
+        return values @ weight + bias, values
 
 
 @lru_cache(maxsize=64)

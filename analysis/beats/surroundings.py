@@ -4,6 +4,8 @@ Pan and Tompkins compare each peak with running levels of signal and noise, and 
 The same quantities are kept here, but each peak counts by its probability, and a network does the comparing.
 """
 
+import operator
+
 import numpy as np
 
 from analysis.beats.candidates import REACH, Candidates
@@ -139,7 +141,7 @@ class Round:
 
 def _rhythm(beats: list[float]) -> list[float]:
     """The usual interval, its relative spread, and the last two intervals."""
-    intervals = [later - earlier for earlier, later in zip(beats, beats[1:], strict=False)]  # noqa: RUF007
+    intervals = list(map(operator.sub, beats[1:], beats))
     ranked, count, longest = sorted(intervals), len(intervals), 3.0 * RATE_HZ
     usual = ranked[count // 2]
     spread = (ranked[3 * count // 4] - ranked[count // 4]) / usual if count > 2 else 1.0

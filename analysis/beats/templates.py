@@ -4,13 +4,13 @@ import numpy as np
 
 from analysis.beats.context import DEPTH, LOG_RR, LOG_SIZE, ROUGHNESS, SIGN, Context, apart, weighted
 from analysis.beats.history import recall
-from analysis.beats.network import Numbers, Rows, columns, dots, unit
+from analysis.beats.network import Numbers, Rows, columns
 from analysis.beats.portraits import P_WAVE, QRS, SHAPE_SIZE, T_WAVE
 from analysis.state import State
 
 _AGES = np.arange(DEPTH, dtype=np.float32)[::-1]
 _FADING, _LATELY = np.exp(-_AGES / 16), np.exp(-_AGES / 2.5)
-_PARTS = (QRS, P_WAVE, T_WAVE)
+_PART_STARTS = np.array([QRS.start, P_WAVE.start, T_WAVE.start])
 # The long memory moves only with normal beats, so a long run of others does not become the norm.
 _LONG_BEATS = 150
 
@@ -18,7 +18,7 @@ _LONG_BEATS = 150
 class Templates:
     def __init__(self) -> None:
         self._chances = np.zeros((DEPTH, 3), np.float32)
-        self._distances = np.zeros((DEPTH, len(_PARTS) + 1), np.float32)
+        self._distances = np.zeros((DEPTH, len(_PART_STARTS) + 1), np.float32)
         self._long = np.zeros(SHAPE_SIZE + SIGN, np.float32)
         self._long_weight = 0.0
 
@@ -44,11 +44,15 @@ class Templates:
 
         scale = np.exp(np.clip(context.traits[:, LOG_SIZE] - traits[:, LOG_SIZE], -2, 2))[:, None]
         difference = context.shapes * scale - shape
-        distances = np.log(columns(*(unit(difference[:, part])[1] for part in _PARTS), surprise) + 0.01)
+        distances = np.log(columns(np.sqrt(_part_dots(difference, difference)), surprise) + 0.01)
         earlier_distances, self._distances = recall(self._distances, distances)
         usual = weighted(weights, earlier_distances, 1e-9) + alone * distances
         long = self._long_means(columns(context.shapes, context.traits[:, :SIGN]), chances[:, 0])
         long_shape, long_traits = long[:, :SHAPE_SIZE], long[:, SHAPE_SIZE:]
+        unlike, own, other = _likenesses(
+            np.array([context.shapes, context.shapes, context.next_shapes, context.earlier_shapes[:, -1]]),
+            np.array([shape, long_shape, shape, shape]),
+        )
         kept = slice(LOG_RR, ROUGHNESS + 1)
         measures = columns(
             distances,
@@ -62,11 +66,12 @@ class Templates:
             np.arcsinh(5 * (context.traits[:, kept] - long_traits[:, kept])),
             np.arcsinh(5 * (context.next_traits - traits)[:, LOG_SIZE : LOG_SIZE + 3]),
             traits[:, LOG_SIZE + 1 : LOG_SIZE + 3],
-            *_likenesses(context.shapes, shape),
-            *_likenesses(context.shapes, long_shape)[:3],
-            *_likenesses(context.next_shapes, shape)[:2],
-            *_likenesses(context.earlier_shapes[:, -1], shape)[:2],
-            np.log(unit(shape[:, P_WAVE])[1] + 0.005) - usual[:, 1],
+            unlike[0],
+            np.log((own[0, :, 1:] + 0.01) / (other[0, :, 1:] + 0.01)),
+            unlike[1],
+            unlike[2, :, :2],
+            unlike[3, :, :2],
+            np.log(other[0, :, 1] + 0.005) - usual[:, 1],
             np.log(weights.sum(axis=1) + 0.01),
             earlier[:, -2:, 1:].reshape(len(chances), -1),
             np.sqrt(weighted(context.present, earlier)[:, 1:]),
@@ -98,8 +103,12 @@ class Templates:
         self._long, self._long_weight = state["long"]
 
 
-def _likenesses(shapes: Rows, template: Rows) -> list[Numbers]:
-    """The correlation of each part, then the relative size of the P and T waves."""
-    pairs = [(unit(shapes[:, part]), unit(template[:, part])) for part in _PARTS]
-    correlations = [apart(dots(own[0], other[0])) for own, other in pairs]
-    return correlations + [np.log((own[1] + 0.01) / (other[1] + 0.01)) for own, other in pairs[1:]]
+def _part_dots(shapes: Rows, others: Rows) -> Rows:
+    """A column for each of the QRS, the P wave and the T wave."""
+    return np.add.reduceat(shapes * others, _PART_STARTS, axis=-1)
+
+
+def _likenesses(shapes: Rows, templates: Rows) -> tuple[Numbers, Numbers, Numbers]:
+    """For each part: how the two correlate, and the length of each."""
+    own, other = (np.sqrt(_part_dots(each, each)) + 1e-9 for each in (shapes, templates))
+    return apart(_part_dots(shapes, templates) / (own * other)), own, other

@@ -6,14 +6,20 @@ svdb. So one set of examples serves every fold of svdb, and none of them has see
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, cached_property
 from pathlib import Path
 
 import numpy as np
 
 from analysis import weights
 from analysis.beats.candidates import Candidates, Waves
-from analysis.beats.classifier import CLASSES, COMMITTEES, first_inputs, round_inputs
+from analysis.beats.classifier import (
+    CLASSES,
+    NETWORKS,
+    first_inputs,
+    round_inputs,
+    without_last,
+)
 from analysis.beats.context import Context
 from analysis.beats.detector import Detection, candidates_in
 from analysis.beats.network import Network, Numbers, Rows, softmax
@@ -48,6 +54,12 @@ class Case:
     seen: Portraits
     classes: Numbers
     weight: float
+
+    @cached_property
+    def context(self) -> Context:
+        context = Context()
+        context.feed(self.released, self.seen)
+        return context
 
 
 def _detections(example: Example, seen: Candidates) -> list[Detection]:
@@ -102,6 +114,13 @@ def holter_cases(data: Data, record: Record, folder: Path | None) -> Iterator[Ca
             yield from _cases(disturbing.disturbed(data, made, rng, (12, 45), 0.02), 0.3, folder)
 
 
+def lasting_cases(data: Data, record: Record, folder: Path | None) -> Iterator[Case]:
+    rng = seeded("lasting", record.name)
+    for _ in range(4):
+        if made := composing.lasting(holter_example(record, "1"), rng, 80):
+            yield from _cases(disturbing.disturbed(data, made, rng, (15, 45), 0), 0.4, folder)
+
+
 def resting_cases(record: Record, folder: Path | None) -> Iterator[Case]:
     for lead in ("ii", *seeded("classifier", record.name).choice(LUDB_LEADS, 2)):
         yield from _cases(resting_example(record, str(lead)), 1, folder)
@@ -116,51 +135,48 @@ def simulated_cases(data: Data, folder: Path | None) -> Iterator[Case]:
         )
 
 
-def _committee(
-    cases: list[Case], inputs: list[Rows], chances: list[Rows] | None, size: int
-) -> list[dict[str, Numbers]]:
-    """Beats that are plainly normal are thinned out, and weigh more to make up for it."""
+def _table(
+    cases: list[Case], inputs: list[Rows], chances: list[Rows] | None
+) -> tuple[Rows, Numbers, Numbers]:
+    """Rows, classes and weights. Plainly normal beats are thinned out, and weigh more to make up for it."""
     rng, rows, classes, row_weights = seeded("thinning"), [], [], []
     for place, case in enumerate(cases):
         doubt = np.full(len(case.classes), 0.005) if chances is None else 1 - chances[place][:, 0]
-        share = np.where(case.classes == 0, np.clip(0.15 + 30 * doubt, 0, 1), 1)
+        share = np.where(case.classes == 0, np.clip(0.1 + 20 * doubt, 0, 1), 1)
         chosen = (case.classes != _IGNORED) & (rng.random(len(share)) < share)
         rows.append(inputs[place][chosen])
         classes.append(case.classes[chosen])
         row_weights.append(case.weight / share[chosen])
-    loss, table = class_loss(np.concatenate(classes), np.concatenate(row_weights)), np.concatenate(rows)
-    return [
-        fit_network(
-            table, [64, 32, len(CLASSES)], loss, steps=3000, dropout=0.2, jitter=0.3, decay=0.3, seed=seed
-        )
-        for seed in range(size)
-    ]
+    return np.concatenate(rows), np.concatenate(classes), np.concatenate(row_weights)
+
+
+def _network(rows: Rows, classes: Numbers, row_weights: Numbers, steps: int, seed: int) -> dict[str, Numbers]:
+    loss, sizes = class_loss(classes, row_weights), [64, 32, len(CLASSES)]
+    return fit_network(rows, sizes, loss, steps=steps, dropout=0.2, jitter=0.2, decay=0.3, seed=seed)
 
 
 def fit_rounds(cases: list[Case]) -> dict[str, Numbers]:
-    contexts = [Context() for _ in cases]
-    for context, case in zip(contexts, cases, strict=True):
-        context.feed(case.released, case.seen)
-    inputs = [first_inputs(context) for context in contexts]
-    committee = _committee(cases, inputs, None, 1)
-    arrays = weights.grouped("first", committee[0])
-    for number, size in enumerate(COMMITTEES):
-        members = [Network(each) for each in committee]
-        chances = [softmax(np.mean([member(rows) for member in members], axis=0)) for rows in inputs]
-        inputs = [round_inputs(each, Templates(), own) for each, own in zip(contexts, chances, strict=True)]
-        committee = _committee(cases, inputs, chances, size)
-        for member, fitted in enumerate(committee):
-            arrays |= weights.grouped(f"round{number}.{member}", fitted)
-    return arrays
+    inputs, chances, fitted = [first_inputs(case.context) for case in cases], None, {}
+    for name in ("first", "second"):
+        fitted[name] = _network(*_table(cases, inputs, chances), steps=2500, seed=0)
+        network = Network(fitted[name])
+        chances = [softmax(network.in_one_batch(rows)) for rows in inputs]
+        inputs = [
+            round_inputs(case.context, Templates(), own) for case, own in zip(cases, chances, strict=True)
+        ]
+    rows, classes, row_weights = _table(cases, inputs, chances)
+    for seed, (name, count) in enumerate(NETWORKS.items()):
+        fitted[name] = _network(without_last(rows, count), classes, row_weights, steps=3500, seed=seed)
+    return {key: array for name, each in fitted.items() for key, array in weights.grouped(name, each).items()}
 
 
 @cache
 def _cases_of(data: Data, record: Record | None, folder: Path | None) -> list[Case]:
     if record is None:
         return list(simulated_cases(data, folder))
-    return list(
-        resting_cases(record, folder) if record.database == "ludb" else holter_cases(data, record, folder)
-    )
+    if record.database == "ludb":
+        return list(resting_cases(record, folder))
+    return [*holter_cases(data, record, folder), *lasting_cases(data, record, folder)]
 
 
 def train(data: Data, held_out: int | None, folder: Path) -> None:

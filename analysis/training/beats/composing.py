@@ -99,9 +99,31 @@ def _rhythm(rng: np.random.Generator, duration_s: float, *, ventricular: bool) -
                 label = "V" if ventricular and rng.random() < 0.03 else "N"
                 events.append(_Event(min(after_s, 0.6) if label == "V" else after_s, label, "fibrillation"))
         elif kind == "block":
-            events += [_Event(interval_s, "", "sinus")] * rng.choice([1, 1, 1, 2, rng.integers(3, 15)])
+            events += [_Event(interval_s, "", "sinus")] * rng.choice([1, 1, 1, 2, int(rng.integers(3, 15))])
         time_s += sum(event.after_s for event in events)
         yield from events
+
+
+def _lasting_rhythm(rng: np.random.Generator, duration_s: float) -> Iterator[_Event]:
+    """An atrial rhythm that lasts until the classifier remembers no other, after some sinus beats or none."""
+    interval_s, kind = log_uniform(rng, 0.55, 1.3), rng.choice(["pattern", "pattern", "AF", "AF", "flutter"])
+    early, pause, every = rng.uniform(0.58, 0.88), rng.uniform(1, 1.25), rng.choice([2, 2, 3, 4, 7])
+    spread, circuit_s, unsteady = rng.uniform(0.1, 0.25), rng.uniform(0.19, 0.27), rng.uniform(0.008, 0.025)
+    yield from [
+        _Event(interval_s * rng.normal(1, unsteady), "N", "sinus") for _ in range(rng.choice([0, 25]))
+    ]
+    for beat in range(int(duration_s / 0.3)):
+        if kind == "AF":
+            yield _Event(max(0.28, 0.8 * interval_s * rng.lognormal(0, spread)), "N", "fibrillation")
+        elif kind == "flutter":
+            circuits = 2 if np.sin(beat / every / 2) > 0 else rng.choice([2, 3, 4, 4])
+            yield _Event(circuit_s * circuits * rng.normal(1, 0.04), "N", "fibrillation")
+        elif beat % every == 1:
+            yield _Event(interval_s * early * rng.normal(1, 0.03), "S", "ectopic")
+        else:
+            yield _Event(
+                interval_s * (pause if (beat - 1) % every == 1 else 1) * rng.normal(1, unsteady), "N", "sinus"
+            )
 
 
 def _laid_out(
@@ -142,6 +164,12 @@ def composed(example: Example, rng: np.random.Generator, duration_s: int) -> Exa
     if not waves["N"]:
         return None
     return _laid_out(list(_rhythm(rng, duration_s, ventricular=bool(waves["V"]))), waves, rng, duration_s)
+
+
+def lasting(example: Example, rng: np.random.Generator, duration_s: int) -> Example | None:
+    """Atrial bigeminy and its kin, AF or flutter. The databases label the beats of the last two N."""
+    waves = _waves(example, rng)
+    return _laid_out(list(_lasting_rhythm(rng, duration_s)), waves, rng, duration_s) if waves["N"] else None
 
 
 def steady(example: Example, rng: np.random.Generator, duration_s: int) -> Example:

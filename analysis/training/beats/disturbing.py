@@ -39,7 +39,7 @@ def with_beats_dropped(example: Example, rng: np.random.Generator) -> Example:
         signal_mv[start:end] = np.linspace(signal_mv[start], signal_mv[end], max(0, end - start))
 
     for first in rng.integers(3, max(4, len(times_s) - 45), len(times_s) // 120):
-        stop = first + rng.choice([1, 1, 1, 2, rng.integers(3, 12), rng.integers(3, 40)])
+        stop = first + rng.choice([1, 1, 1, 2, int(rng.integers(3, 12)), int(rng.integers(3, 40))])
         kept[first:stop] = False
         if rng.random() < 0.4:
             erase(times_s[first] - 0.1, times_s[stop] - 0.25)
@@ -76,7 +76,7 @@ def noise(data: Data, count: int, rng: np.random.Generator) -> NDArray[np.float6
     # Electrode pops: steps that decay, and bare spikes.
     pops = np.where(rng.random(count) < log_uniform(rng, 0.1, 1) / RATE_HZ, rng.normal(0, 4, count), 0)
     tail = np.exp(-np.arange(min(count, 2 * RATE_HZ)) / rng.choice([0.5, log_uniform(rng, 20, 120)]))
-    return np.convolve(pops, tail)[:count] + rng.normal(0, 0.02, count)
+    return np.asarray(np.convolve(pops, tail)[:count] + rng.normal(0, 0.02, count))
 
 
 def disturbed(

@@ -42,7 +42,7 @@ def train(data: Data, held_out: int | None, folder: Path) -> None:
                 if name in voters.HAAR_CLASSES:
                     observed.setdefault(f"haar.{name}", []).append(voters.haar_observations(windows))
     first_frames = ((_WAVE_STARTS - voters.WAVELET_START) // voters.WAVELET_STEP).tolist()
-    arrays = {}
+    arrays: dict[str, Numbers] = {}
     for name, parts in sorted(observed.items()):
         sequences = rng.permutation(np.concatenate(parts))[:_BEATS_A_CLASS]
         if name.startswith("wavelet"):
