@@ -1,1 +1,4 @@
-"""Signal in, findings out."""
+"""Signal in, findings out. docs/library.md lists the public names.
+
+The phone imports this package, so nothing is imported here.
+"""
