@@ -14,6 +14,7 @@ _MODULES: tuple[str, ...] = (
     # Ventricular rhythms and the phone's screen
 
     # Other rhythms
+    "analysis.evaluation.rhythms",
 
     # The drug challenge
     "analysis.evaluation.challenge",

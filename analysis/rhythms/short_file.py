@@ -25,7 +25,7 @@ MIN_BEATS = 3
 _MAX_BEATS = 160
 _MEASURES = ("confidence", "r_mv", "p_mv", "pr_ms", "qt_ms", "t_mv")
 _SHARES = np.array([0.0, 0.1, 0.5, 0.9, 1.0])
-# The rarer verdicts get a head start, and AF the word of the window model: chosen by cross-validation.
+# The rarer verdicts get a head start, and the window model has a say on AF.
 _HEAD_START = np.array([0.0, 0.5, 0.3, 0.5])
 _WINDOW_WEIGHT = 0.3
 

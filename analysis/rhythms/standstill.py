@@ -13,6 +13,7 @@ _WIDTH = 19
 _CENTRE = slice(MARK - _WIDTH // 2, MARK + _WIDTH // 2 + 1)
 _BEFORE_QRS = slice(MARK - 45, MARK - 5)
 _SMALL = 0.45
+_MAX_P_MV = 0.45
 _ALIKE = 0.65
 _PATIENCE = 8
 
@@ -44,4 +45,6 @@ class LonePWaves(Saved):
     def _is_p_wave(self, centre_mv: Array) -> bool:
         shape, known = detrended(centre_mv), detrended(sliding_window_view(self.before_mv, _WIDTH))
         scale = np.sqrt((known**2).sum(axis=1) * (shape**2).sum()) + 1e-12
-        return bool((1 - ((known - shape) ** 2).sum(axis=1) / scale).max() > _ALIKE)
+        return bool(
+            np.ptp(shape) < _MAX_P_MV and (1 - ((known - shape) ** 2).sum(axis=1) / scale).max() > _ALIKE
+        )

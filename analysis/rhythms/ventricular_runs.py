@@ -12,7 +12,8 @@ SUSTAINED_S = 30.0
 _LONG_RUN_BEATS = 8
 _MAX_RR_S = 1.2
 _HOLD_S = 2.5
-_SURE = 0.6
+# The mean confidence that a run needs; less where the signal itself looks ventricular.
+_SURE, _SURE_IF_BACKED, _BACKED_LOG_ODDS = 0.6, 0.4, -2.5
 _ESTABLISHED_BEATS = 16
 
 
@@ -36,8 +37,15 @@ class VentricularRuns(Detector):
 
     def feed(self, context: Context, log: EpisodeLog) -> None:
         view = context.ventricular
-        flags = zip(view.fibrillating.tolist(), view.tachycardia.tolist(), strict=True)
-        for (now_s, settled_s, pulses), (fibrillating, in_signal) in zip(context.seconds, flags, strict=True):
+        flags = zip(
+            view.fibrillating.tolist(),
+            view.tachycardia.tolist(),
+            (view.log_odds > _BACKED_LOG_ODDS).tolist(),
+            strict=True,
+        )
+        for (now_s, settled_s, pulses), (fibrillating, in_signal, backed) in zip(
+            context.seconds, flags, strict=True
+        ):
             if (in_signal and not fibrillating) or self.in_signal:
                 self._follow_signal(now_s, in_signal and not fibrillating, view.episodes, log)
             if fibrillating:
@@ -47,7 +55,7 @@ class VentricularRuns(Detector):
                 continue
             for pulse in pulses:
                 if self.count or pulse.label == "V":
-                    self._beat(pulse, log)
+                    self._beat(pulse, _SURE_IF_BACKED if backed else _SURE, log)
             if self.count and settled_s - self.times_s[-1] > _MAX_RR_S:
                 self._end_run(now_s, log)
             if not in_signal:
@@ -56,7 +64,7 @@ class VentricularRuns(Detector):
     def finish(self, end_s: float, context: Context, log: EpisodeLog) -> None:
         self._end_run(end_s, log)
 
-    def _beat(self, pulse: Pulse, log: EpisodeLog) -> None:
+    def _beat(self, pulse: Pulse, sure: float, log: EpisodeLog) -> None:
         if pulse.label != "V" and self._carries_on(pulse):
             pulse = pulse._replace(label="V", confidence=self.confidence_sum / self.count)
         if pulse.label not in "VF" or not pulse.rr_s <= _MAX_RR_S:
@@ -69,7 +77,7 @@ class VentricularRuns(Detector):
         self.confidence_sum += pulse.confidence
         self.times_s = [*self.times_s[1 - VT_BEATS :], pulse.time_s]
         fast = self.count >= VT_BEATS and 60 * (VT_BEATS - 1) / (pulse.time_s - self.times_s[0]) > VT_BPM
-        if fast and self.confidence_sum >= _SURE * self.count:
+        if fast and self.confidence_sum >= sure * self.count:
             self._open_vt(log)
             self.vt_beats += 1 if self.is_vt else self.count
             self.is_vt = True
