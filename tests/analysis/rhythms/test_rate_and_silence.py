@@ -65,3 +65,9 @@ def test_limits_are_the_patients_own():
     assert kinds(play(script)) == []
     limits = Thresholds(pause_s=2, bradycardia_bpm=55, tachycardia_bpm=110)
     assert kinds(play(script, thresholds=limits)) == ["bradycardia", "pause", "tachycardia"]
+
+
+def test_an_amplifier_at_its_rail_is_no_asystole():
+    signal_mv = simulate(parse_script("sinus:40")).signal_mv
+    signal_mv[5100:] = np.random.default_rng(0).normal(-5, 0.001, len(signal_mv) - 5100)
+    assert kinds(analyse(signal_mv)) == []

@@ -15,14 +15,21 @@ def opening(ecg_data, name, seconds):
     return record.open().read()[: 360 * seconds].astype(float), record.annotations()
 
 
+def drop_beats(signal_mv, times_s, indices):
+    """Take out QRS and T, and leave the P waves."""
+    rng = np.random.default_rng(0)
+    for index in indices:
+        first, stop = round((times_s[index] - 0.07) * 360), round((times_s[index + 1] - 0.27) * 360)
+        signal_mv[first:stop] = rng.normal(
+            np.linspace(signal_mv[first], signal_mv[stop], stop - first), 0.005
+        )
+
+
 @pytest.mark.parametrize("name", ["101", "112", "116", "122"])
 def test_beats_dropped_from_real_sinus_rhythm_are_av_block(ecg_data, name):
     signal_mv, marks = opening(ecg_data, name, 90)
     assert "av_block_2" not in kinds(analyse(signal_mv, 360))
-    times_s, _ = marks.beats()
-    for index in range(50, 70, 4):
-        first, stop = round((times_s[index] - 0.06) * 360), round((times_s[index + 1] - 0.27) * 360)
-        signal_mv[first:stop] = np.linspace(signal_mv[first], signal_mv[stop], stop - first)
+    drop_beats(signal_mv, marks.beats()[0], range(50, 70, 4))
     assert kinds(analyse(signal_mv, 360)).count("av_block_2") == 1
 
 
@@ -37,3 +44,13 @@ def test_real_bigeminy_and_trigeminy_are_not_af(ecg_data):
     found = set(kinds(analyse(opening(ecg_data, "119", 420)[0], 360)))
     assert found >= {"bigeminy", "trigeminy"}
     assert not found & {"af", "av_block_2", "vt", "pause", "asystole"}
+
+
+@pytest.mark.parametrize("name", ["101", "112", "118"])
+def test_p_waves_alone_are_asystole(ecg_data, name):
+    signal_mv, marks = opening(ecg_data, name, 70)
+    times_s, _ = marks.beats()
+    drop_beats(signal_mv, times_s, np.flatnonzero((times_s > 45) & (times_s < 57)))
+    asystole = next(each for each in analyse(signal_mv, 360).episodes if each.kind == "asystole")
+    assert asystole.raised_s < 57
+    assert asystole.end_s > 55
