@@ -25,6 +25,8 @@ _CONFIRMED = {Criterion.WIDTH: 2, Criterion.TYPE_1: 4, Criterion.ST_RISE: 4}
 # Breathing swings the width, so one that creeps over the limit must stay there for a breath or two.
 _BREATHS_S, _PLAIN_RATIO, _PLAIN_JUMP = 8, 1.36, 0.2
 _PAC_COUNT, _PAC_WINDOW_S = 3, 30
+# The AF detector needs half a minute. Sinus arrhythmia moves smoothly, and is in the baseline too.
+_INTERVALS, _IRREGULAR, _TIMES_BASELINE = 16, 0.14, 2.5
 _ECTOPY_AGAIN_S = 60
 _UNREADABLE_S, _UNMEASURED_S, _STALE_S = 2, 10, 6
 _NO_SIGNAL = (Quality.GAP, Quality.LEAD_OFF)
@@ -46,6 +48,7 @@ class _Memory:
     last_was_ectopic: bool = False
     intervals_s: list[float] = field(default_factory=list)
     """The last few between conducted beats."""
+    baseline_unevenness: float = 0.0
     pacs_s: list[float] = field(default_factory=list)
     ectopy_s: dict[str, float] = field(default_factory=dict)
     """When each kind was last seen."""
@@ -97,6 +100,7 @@ class Judge:
         self._freeze(frozen)
         memory = self._memory
         memory.started_s, memory.episodes, memory.ectopy_s, memory.pacs_s = memory.now_s, [], {}, []
+        memory.baseline_unevenness = self._unevenness()
         memory.ratios = [[1.0] * 2 * _BREATHS_S for _ in frozen.leads]
         memory.saddleback = [lead.pattern == Kind.BRUGADA_TYPE2 for lead in frozen.leads]
         return frozen
@@ -127,6 +131,7 @@ class Judge:
             gauge.cuts = gauge.cuts[gauge.cuts["time_s"] > end_s - kept_s]
         for index in range(len(beats)):
             self._take_beat(beats[index : index + 1], news)
+        self._check_regularity(news)
         self._take_episodes(episodes, news)
         news.readings.append(self._read())
         if self.baseline:
@@ -137,12 +142,13 @@ class Judge:
         time_s = float(beat["time_s"])
         cuts = [cut(one, mv, memory.now_s - STRIP_S) for mv in self._mv]
         rr_s = time_s - memory.last_beat_s
-        rr_share = rr_s / float(np.median(memory.intervals_s or [rr_s]))
+        rr_share = rr_s / float(np.median(memory.intervals_s[-8:] or [rr_s]))
         ruling = ectopy.Ruling("N", True)
         if ectopy.needs_a_look(beat, rr_share):
-            ruling = ectopy.rule_on(beat, self._gauges[0].look_at(cuts[0], rr_share))
+            accuser = int(beat["vote_second_lead"] == "V" and beat["label"] != "V")
+            ruling = ectopy.rule_on(beat, self._gauges[accuser].look_at(cuts[accuser], rr_share))
         if ruling.measured and not memory.last_was_ectopic and rr_s < 3:
-            memory.intervals_s = [*memory.intervals_s[-7:], rr_s]
+            memory.intervals_s = [*memory.intervals_s[-_INTERVALS:], rr_s]
         memory.last_beat_s, memory.last_was_ectopic = time_s, not ruling.measured
         second = math.floor(time_s) - memory.now_s
         for gauge, each, quality in zip(self._gauges, cuts, self._quality, strict=True):
@@ -162,6 +168,19 @@ class Judge:
             if len(memory.pacs_s) >= _PAC_COUNT:
                 detail = f"{len(memory.pacs_s)} within {_PAC_WINDOW_S} s."
                 self._ectopy(Criterion.ARRHYTHMIA, "Premature atrial beats", detail, mark_s, news)
+
+    def _unevenness(self) -> float:
+        """The usual change from one interval to the next, as a share of it."""
+        intervals_s = self._memory.intervals_s
+        if len(intervals_s) < _INTERVALS:
+            return 0.0
+        return float(np.median(np.abs(np.diff(intervals_s))) / np.median(intervals_s))
+
+    def _check_regularity(self, news: News) -> None:
+        unevenness, now_s = self._unevenness(), self._memory.now_s
+        if unevenness > max(_IRREGULAR, _TIMES_BASELINE * self._memory.baseline_unevenness):
+            detail = f"Intervals change by {100 * unevenness:.0f} % from beat to beat. It may be AF."
+            self._ectopy(Criterion.ARRHYTHMIA, "Irregular rhythm", detail, (now_s - 12, now_s), news)
 
     def _ectopy(
         self, criterion: Criterion, title: str, detail: str, mark_s: tuple[float, float], news: News
@@ -189,7 +208,7 @@ class Judge:
 
     def _read(self) -> Reading:
         memory = self._memory
-        rr_s = float(np.median(memory.intervals_s or [1.0]))
+        rr_s = float(np.median(memory.intervals_s[-8:] or [1.0]))
         leads = tuple(
             gauge.read(rr_s) if (gauge.cuts["time_s"] > memory.now_s - _STALE_S).any() else None
             for gauge in self._gauges

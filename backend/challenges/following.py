@@ -14,6 +14,7 @@ from analysis.challenge.baseline import BaselineError
 from analysis.challenge.results import STRIP_S, News
 from analysis.challenge.watch import Watch
 from analysis.findings import Kind
+from backend import sql
 from backend.challenges import snapshots
 from backend.challenges.models import (
     MAX_WATCH_S,
@@ -41,8 +42,8 @@ def wake(recording: Recording, **_: Any) -> None:
     """Receives `chunks_stored`. The lock lets no chunk slip in while a step decides that it is the last."""
     if recording.is_import:
         return
-    rows = Watcher.objects.select_for_update().filter(patient_id=recording.patient_id)
-    for watcher in rows.filter(position_s__lt=MAX_WATCH_S).only("due_at", "queue"):
+    where = "patient_id = %s AND position_s < %s"
+    for watcher in sql.select(Watcher, where, recording.patient_id, MAX_WATCH_S, defer="state", lock=True):
         monitor.request_live_mode(recording.patient, LIVE_MODE_S)
         if watcher.due_at is None:
             watcher.due_at = timezone.now()

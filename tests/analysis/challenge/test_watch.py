@@ -58,7 +58,8 @@ def test_noise_and_slight_widening_stop_nothing():
     [
         ("pvc:12", "Premature ventricular beat"),
         ("pac:30", "Premature atrial beats"),
-        ("af:35", "Atrial fibrillation"),
+        ("af:20", "Irregular rhythm"),
+        ("af:55", "Atrial fibrillation"),
         ("mobitz_2:20", "Second-degree AV block"),
         ("asystole:8", "Asystole"),
         ("sinus:16:coved_mv=0.3", "Brugada type 1 pattern"),
