@@ -60,7 +60,7 @@ def _outcome(
         (
             "Baseline QRS",
             f"{baseline['qrs_ms']:.0f} ms",
-            f"STOP at {WIDTH_LIMIT * baseline['qrs_ms']:.0f} ms",
+            f"limit {WIDTH_LIMIT * baseline['qrs_ms']:.0f} ms",
         ),
         (
             "Widest QRS",
@@ -83,7 +83,7 @@ def _outcome(
     if unwatched:
         lost = wording.duration(sum(end_s - start_s for start_s, end_s in unwatched))
         document.paragraph(
-            f"For {lost} the signal was lost or unreadable, and no criterion could be checked."
+            f"For {lost} the signal was lost or unreadable, so a finding could have been missed."
         )
     reasons = (
         why_not_judged(name, lead["st_mv"] is not None)

@@ -126,4 +126,4 @@ def recovery(challenge: Challenge, reading: snapshots.Json) -> tuple[bool, str]:
             left.append(f"the ST level in {name} is {now['st_mv'] - before['st_mv']:.2f} mV above it")
     if left:
         return False, f"Not back to baseline: {'; '.join(left)}."
-    return True, "Back to baseline: QRS within 10 %, ST within 0.1 mV, and no new pattern."
+    return True, "Back to baseline: QRS within a tenth, ST within 0.1 mV, and no new pattern."

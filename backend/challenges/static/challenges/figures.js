@@ -29,7 +29,9 @@ function tile(id, value, note, tone = "") {
 /** `known` holds what changes seldom, `news` the last reply, and `reading` is empty unless it is current. */
 export function showFigures(known, news, reading) {
   const { baseline } = known;
-  tile("stage", STAGES[news.stage], `${clock(news.now_s - (known.started_s ?? 0))} ${baseline ? "from the start" : "recorded"}`);
+  const elapsed = clock(news.now_s - (known.started_s ?? 0));
+  const since = { baseline: `${elapsed} recorded`, finished: `Last figures, at ${elapsed}` }[news.stage];
+  tile("stage", STAGES[news.stage], since ?? `${elapsed} from the start`);
   tile("rate", reading.heart_rate_bpm ? `${reading.heart_rate_bpm} bpm` : NOTHING, baseline ? `${baseline.heart_rate_bpm} at baseline` : "");
   setText("dose", `${known.given_mg} mg`);
   element("dose-tile").className = known.given_mg >= settings.planned_mg ? "over" : "";
