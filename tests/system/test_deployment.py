@@ -28,11 +28,11 @@ def holterline(environment, *arguments):
     )
 
 
-def record(server):
+def record(server, url=None, tls=None):
     """Give a server a patient and an analysed recording."""
     (token,) = server.ask("enrol")
     recording, chunks = cut(simulate(parse_script("sinus:20,asystole:6,sinus:14")).signal_mv, last=True)
-    with closing(Uplink(server.url, token)) as uplink:
+    with closing(Uplink(url or server.url, token, tls)) as uplink:
         uplink.upload(recording, chunks)
     outcome = server.ask("outcome", recording["id"], 60)
     assert outcome["episodes"]
@@ -69,7 +69,7 @@ def test_the_compose_commands_serve_through_tls_and_survive_backup_and_restore(t
         probe = SERVICES["web"]["healthcheck"]["test"][-1].replace("8000", str(clinic.port))
         subprocess.run([sys.executable, "-c", probe], check=True)
 
-        _, recording_id, outcome = record(clinic)
+        _, recording_id, outcome = record(clinic, url, authority)
         assert holterline(clinic.environment, "backup", tmp_path / "backup").returncode == 0
         with clinic.postgres.connect(autocommit=True) as database:
             database.execute("CREATE DATABASE restored")

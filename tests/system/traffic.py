@@ -5,6 +5,7 @@ import json
 import threading
 import time
 from datetime import UTC, datetime
+from functools import partial
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from typing import NamedTuple
 from urllib.parse import urlsplit
@@ -13,8 +14,9 @@ from urllib.parse import urlsplit
 class Uplink:
     """One phone's connection. Plain http.client, because a load generator must cost little."""
 
-    def __init__(self, url, token):
-        self._connection = http.client.HTTPConnection(urlsplit(url).netloc, timeout=60)
+    def __init__(self, url, token, tls=None):
+        connect = partial(http.client.HTTPSConnection, context=tls) if tls else http.client.HTTPConnection
+        self._connection = connect(urlsplit(url).netloc, timeout=60)
         self._headers = {"Authorization": f"Bearer {token}", "Content-Type": "application/json"}
         self.retries = 0
 
