@@ -48,7 +48,7 @@ class Baseline:
     @classmethod
     def restore(cls, state: State) -> "Baseline":
         leads = tuple(LeadBaseline(**lead | {"beat": Typical(**lead["beat"])}) for lead in state["leads"])
-        return cls(**state | {"leads": leads})
+        return cls(state["qrs_ms"], state["heart_rate_bpm"], state["beat_count"], leads)
 
 
 def establish(cuts: Sequence[Cuts], leads: Sequence[str], carries_st: bool, fs_hz: float) -> Baseline:

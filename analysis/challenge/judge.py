@@ -86,7 +86,7 @@ class Judge:
             raise BaselineError(f"Too short: {seen_s} s recorded, and {baseline.MIN_S} s are needed.")
         readable = (self._quality[:, -seen_s:] == Quality.GOOD).all(axis=0)
         if readable.mean() < baseline.MIN_READABLE_SHARE:
-            cause = _CAUSES[Quality(np.bincount(self._quality[:, -seen_s:].ravel())[1:].argmax() + 1)]
+            cause = _CAUSES[Quality(int(np.bincount(self._quality[:, -seen_s:].ravel())[1:].argmax()) + 1)]
             raise BaselineError(
                 f"Too noisy: only {readable.sum()} of the last {seen_s} s are readable. {cause}"
             )
