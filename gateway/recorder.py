@@ -209,6 +209,6 @@ class Recorder:
             tail.lead_off[start:end] = True
         tail.ended_at = chunk.started_at + chunk.duration_s
         # After a reboot the clock may have gone back, and a recording's times must not.
-        if tail.ended_at > self._clock.now() + 1:
+        if tail.ended_at > self._clock.now() + CHUNK_S:
             self.end()
         self.flush()
