@@ -90,6 +90,11 @@ def start(challenge: Challenge) -> None:
     )
 
 
+def _now_s(watcher: Watcher) -> float:
+    """Late signal can set the watcher's clock back, and the log must stay in order."""
+    return max([watcher.now_s, *watcher.challenge.doses.values_list("time_s", flat=True)])
+
+
 def _strip_now(watcher: Watcher) -> snapshots.Json | None:
     try:
         return snapshots.of_strip(Watch.restore(bytes(watcher.state)).judge.strip(7))
@@ -98,7 +103,7 @@ def _strip_now(watcher: Watcher) -> snapshots.Json | None:
 
 
 def _alarm_now(challenge: Challenge, watcher: Watcher, criterion: str, title: str, detail: str) -> Alarm:
-    now = {"time_s": watcher.now_s, "strip": _strip_now(watcher), "reading": watcher.reading}
+    now = {"time_s": _now_s(watcher), "strip": _strip_now(watcher), "reading": watcher.reading}
     return raise_alarm(challenge, criterion=criterion, title=title, detail=detail, **now)
 
 
@@ -109,7 +114,7 @@ def log_dose(challenge: Challenge, user: User, mg: Decimal, token: UUID) -> None
     if challenge.doses.count() >= _MAX_DOSES:
         raise RefusedError(f"A test holds {_MAX_DOSES} doses at most.")
     challenge.doses.get_or_create(
-        token=token, defaults={"mg": mg, "time_s": watcher.now_s, "logged_by": user}
+        token=token, defaults={"mg": mg, "time_s": _now_s(watcher), "logged_by": user}
     )
     changed(challenge)
     given_mg = challenge.given_mg
@@ -161,7 +166,7 @@ def judge_beat(challenge: Challenge, user: User, beat_id: int, is_pvc: bool) -> 
             criterion=Criterion.PVC,
             title="Premature ventricular beat",
             detail="A doubtful beat, judged a PVC by the physician.",
-            time_s=watcher.now_s,
+            time_s=_now_s(watcher),
             strip=beat.strip,
             reading=watcher.reading,
         )
@@ -178,7 +183,7 @@ def finish(challenge: Challenge, user: User, conclusion: str) -> None:
         finished_by=user,
         finished_name=user.name,
         finished_at=timezone.now(),
-        last_reading=watcher.reading | {"strip": _strip_now(watcher), "ended_s": watcher.now_s},
+        last_reading=watcher.reading | {"strip": _strip_now(watcher), "ended_s": _now_s(watcher)},
         conclusion=conclusion,
     )
     watcher.delete()

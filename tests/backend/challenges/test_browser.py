@@ -5,6 +5,7 @@ from axe_playwright_python.sync_playwright import Axe
 from playwright.sync_api import expect
 from pypdf import PdfReader
 
+from backend.challenges.following import changed
 from tests.backend.challenges.bedside import Sensor
 from tests.backend.helpers import log_in
 
@@ -70,7 +71,14 @@ def test_a_challenge_from_its_plan_to_its_pdf(page, patient, cardiologist, phone
         sees(page, f"{total} mg", "#dose")
         sensor.play(8)
     sees(page, "× 1.", "#qrs-tile")
+    challenge = patient.challenges.get()
+    strip = challenge.baseline["strip"] | {"mark_s": [28, 28.3]}
+    challenge.doubtful_beats.create(time_s=40, reason="The leads disagree.", suspect=True, strip=strip)
+    changed(challenge)
+    sees(page, "a PVC?")
     check(page, "running")
+    press(page, "No")
+    expect(page.locator("#part-beats")).to_be_empty(timeout=60_000)
     sensor.play(5)
     sees(page, "Not watching. An electrode is off. Hold the drug.")
     hears(page)
