@@ -8,13 +8,14 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
+from analysis import weights
 from analysis.evaluation.scoring import MATCH_S, overlaps_s, percent, spans_of
 from analysis.evaluation.tables import Table
 from analysis.findings import Episode, Kind, Thresholds
 from analysis.framing import whole_block
 from analysis.rhythms.ventricular import VentricularStage, network
 from analysis.screen import Screen, bank
-from analysis.screen.fuzzy import LIKELY, paper_inputs
+from analysis.screen.fuzzy import LIKELY, FuzzyTable, paper_inputs
 from analysis.screen.wave_alarm import KINDS, ORDINARY, Waves
 from analysis.training.cache import analysed, cached, models_version, unseen_by
 from analysis.training.datasets import DS2, Annotations, Data, Record, Spans
@@ -42,11 +43,18 @@ class _NetworkAlone(VentricularStage):
         return np.zeros(len(seconds)), {int(seconds[row]): _certain(shares[row].tolist()) for row in rows}
 
 
-class _MomentsAlone(Screen):
-    def _waves(self, bands: bank.Bands, busy: NDArray[np.intp]) -> dict[int, Waves]:
-        table = self._tables["paper"]
-        degrees = table.degrees(paper_inputs(bands, busy))[:, table.outputs.index("vf")]
-        return dict.fromkeys(busy[degrees > LIKELY].tolist(), _certain([0, 0, 1]))
+class _MomentsAlone(VentricularStage):
+    """The phone shares this stage's filter bank and sieve, so its beat rules need not run."""
+
+    def __init__(self, models: Path | None) -> None:
+        super().__init__()
+        self._table = FuzzyTable(weights.load("screen", models).group("paper"))
+
+    def _judge(
+        self, bands: bank.Bands, seconds: NDArray[np.intp]
+    ) -> tuple[NDArray[np.float64], dict[int, Waves]]:
+        degrees = self._table.degrees(paper_inputs(bands, seconds))[:, self._table.outputs.index("vf")]
+        return np.zeros(len(seconds)), dict.fromkeys(seconds[degrees > LIKELY].tolist(), _certain([0, 0, 1]))
 
 
 def _screened(screen: Screen, signal_mv: NDArray[np.float64]) -> Sequence[Episode]:
@@ -88,9 +96,7 @@ DETECTORS: dict[str, _Detector] = {
     "Four moments alone": _detector(
         "moments",
         "screen",
-        lambda mv, fs_hz, models: [
-            each for each in _screened(_MomentsAlone(fs_hz, models=models), mv) if each.kind == Kind.VF
-        ],
+        lambda mv, fs_hz, models: _MomentsAlone(models).feed(whole_block(mv, fs_hz)).episodes,
     ),
 }
 

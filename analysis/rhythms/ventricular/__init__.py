@@ -27,6 +27,11 @@ _RULES = (
     "regular waves like a sine, with no separate QRS and T",
     "continuous irregular waves with no QRS",
 )
+# Flutter is like a sine: nine in ten annotated seconds of it are under each of these. cudb's marks also cover
+# fast VT, so the trees do not learn the difference.
+_SINE_LIMITS = {"short_spread_hz": 2.5, "short_sharp_peak": 1.3}
+_FASTEST_VT_BPM = 250
+_FLUTTER_TO_VT = np.array([[1, 0, 0], [1, 0, 0], [0, 0, 1]])
 
 
 class VentricularStage:
@@ -81,6 +86,10 @@ class VentricularStage:
         if len(notable):
             shares = forest_in(self._weights, "kinds").probabilities(rows[notable])
             rates_bpm, regularities = wave_features.pace(features)
+            complexes = rates_bpm[notable] < _FASTEST_VT_BPM
+            for name, limit in _SINE_LIMITS.items():
+                complexes &= features[notable, wave_features.names().index(name)] > limit
+            shares[complexes] = shares[complexes] @ _FLUTTER_TO_VT
             for row, of_row in zip(notable.tolist(), shares.tolist(), strict=True):
                 evidence: dict[str, float | str] = {
                     "regularity": round(float(regularities[row]), 2),

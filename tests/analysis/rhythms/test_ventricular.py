@@ -31,6 +31,10 @@ def test_each_kind_is_one_episode_with_its_onset_end_and_rate(rhythm, rate_bpm, 
     assert not episode.ongoing
 
 
+def test_fast_vt_with_separate_complexes_is_not_flutter():
+    assert [each.kind for each in found(simulated("sinus:20,vt@215:20").signal_mv)] == ["vt"]
+
+
 def test_vf_is_found_when_a_stream_begins_in_it():
     (episode,) = found(simulated("vf:15").signal_mv)
     assert (episode.kind, episode.start_s >= 0, episode.raised_s <= 8) == ("vf", True, True)
@@ -106,6 +110,7 @@ def test_the_network_is_7_6_3_and_hears_vf():
 
 def test_flutter_in_record_207(ecg_data):
     ecg = open_ecg(ecg_data / "mitdb" / "207")
-    flutter = [each for each in found(ecg.read(), ecg.fs_hz) if each.kind == "vfl"]
-    assert flutter[0].start_s == pytest.approx(41, abs=2)
-    assert any(each.start_s < 1560 < each.end_s for each in flutter)
+    episodes = found(ecg.read(), ecg.fs_hz)
+    assert (episodes[0].kind, episodes[0].start_s) == ("vfl", pytest.approx(41, abs=2))
+    # The last and longest run is polymorphic, so either name will do.
+    assert [each.kind for each in episodes if each.start_s < 1560 < each.end_s] in (["vfl"], ["vf"])
