@@ -61,7 +61,9 @@ class Decoder:
         lattice = self._lattice(sequences)
         scores = lattice[-1].max(axis=0).T
         count, model = len(scores), scores.argmax(axis=1)
-        best = lattice.reshape(len(lattice), self._states, -1).take(model * count + np.arange(count), axis=2)
+        best = lattice.reshape(len(lattice), self._states, self._models * count).take(
+            model * count + np.arange(count), axis=2
+        )
         arriving = best[:-1] + self._stay[:, model, 0]
         steps = np.zeros(arriving.shape, np.int8)
         for step, log_chance in self._moves:

@@ -21,7 +21,7 @@ def raw_features(windows: Numbers, step: int = 1) -> Rows:
 def detail_features(windows: Numbers, step: int = 1) -> Rows:
     """Gomes et al.: the beat rebuilt from scale d1, d2 or d3 alone. Their "db-4" is PyWavelets' db2."""
     details = windows.astype(np.float32)[:, None, :] @ _detail_matrix(windows.shape[1], step)
-    return np.asarray(details.reshape(len(windows), 3, -1).transpose(0, 2, 1))
+    return np.asarray(details.reshape(len(windows), 3, details.shape[2] // 3).transpose(0, 2, 1))
 
 
 @cache

@@ -61,6 +61,7 @@ def test_measures_p_st_and_t():
 def test_delineation_alone_agrees_with_the_stream():
     signal_mv = simulated("pvc:20").signal_mv
     beats = analyse(signal_mv).beats[1:-1]
+    assert len(delineate(signal_mv, np.zeros(0)).qrs_ms) == 0
     np.testing.assert_allclose(delineate(signal_mv, beats["time_s"]).qrs_ms, widths_ms(beats), atol=0.01)
 
 

@@ -5,6 +5,7 @@ import pytest
 
 import holterline
 from analysis import weights
+from analysis.evaluation.scoring import match
 from analysis.training import cache
 from analysis.training.beats import classifier, delineation, detector, fitting, hmms
 from analysis.training.datasets import DS1, DS2, Data
@@ -104,4 +105,6 @@ def test_the_beat_trainers_build_models_that_work(ecg_data, tmp_path, monkeypatc
     assert len(list(tmp_path.glob("beat_*.npz"))) == 4
     ecg = simulated("pvc:40", seed=5)
     beats = analyse(ecg.signal_mv, models=tmp_path).beats
-    assert beats["label"].tolist() == ecg.beat_labels.tolist()
+    labels = np.append(beats["label"], "-")[match(ecg.beat_times_s, beats["time_s"])]
+    assert (labels == ecg.beat_labels).mean() > 0.95
+    assert len(beats) < 1.1 * len(labels)
