@@ -12,6 +12,7 @@ _MODULES: tuple[str, ...] = (
     # Beats
 
     # Ventricular rhythms and the phone's screen
+    "analysis.evaluation.ventricular",
 
     # Other rhythms
     "analysis.evaluation.rhythms",

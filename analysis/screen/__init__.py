@@ -1,8 +1,9 @@
 """The phone's instant screen, after Qidwai and Shakir. It needs numpy and the standard library only.
 
 The paper's filter bank, moments, fuzzy c-means memberships and rules are all here, as look-up tables. They
-were shown on a simulator, and on real ECG they find a fifth of VF. So their verdict on VF is one input of a
-few boosted trees, and AV block and PVC runs have rule bases of their own over measures of the beats.
+were shown on a simulator, and on real ECG they cry VF dozens of times a day. So their verdict on VF is one
+input of a few boosted trees, and AV block and PVC runs have rule bases of their own over measures of the
+beats.
 """
 
 import math
