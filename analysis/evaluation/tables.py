@@ -10,6 +10,8 @@ from analysis.training.datasets import Data
 # Each has a tuple `TABLES`.
 _MODULES: tuple[str, ...] = (
     # Beats
+    "analysis.evaluation.beats",
+    "analysis.evaluation.delineation",
 
     # Ventricular rhythms and the phone's screen
     "analysis.evaluation.ventricular",
