@@ -5,6 +5,8 @@ UV := $(shell command -v uv 2>/dev/null || echo .venv-uv/bin/uv)
 # Two test workers share the cores; threads inside each would only compete.
 export OPENBLAS_NUM_THREADS = 1
 export OMP_NUM_THREADS = 1
+# The tests start many processes, and each would compile Django and scipy afresh.
+unexport PYTHONDONTWRITEBYTECODE
 
 .PHONY: demo test test-slow test-postgres lint lock
 
