@@ -15,7 +15,8 @@ from analysis.challenge.typical import LENGTH, MS, Floats, Typical
 from analysis.findings import Episode, Kind
 
 J_MV = 0.2
-RAISED_MV, _MIN_SADDLE_MV = 0.1, 0.05
+RAISED_MV, _MIN_DIP_MV = 0.1, 0.05
+_TRIANGLE_MV, _MIN_TRIANGLE_MS = 0.5, 160
 _MAX_FALL_IN_40_MS_MV = 0.4
 # Under half a small square, a wave cannot be told from flat on paper.
 _VISIBLE_MV = 0.03
@@ -68,7 +69,7 @@ def conclusion(lead: str, carries_st: bool, episodes: Iterable[Episode], readabl
 
 def allowance_mv(fs_hz: float) -> float:
     """What slow sampling, with the low-pass filter before it, takes off a sharp take-off."""
-    return float(np.interp(1000 / fs_hz, (4, 10), (0, 0.04)))
+    return float(np.interp(1000 / fs_hz, (4, 10), (0, 0.02)))
 
 
 def measure(beat: Typical, rr_s: float, fs_hz: float) -> Shape:
@@ -82,20 +83,41 @@ def measure(beat: Typical, rr_s: float, fs_hz: float) -> Shape:
     after_mv = mv[j : int(np.clip(beat.onset + _samples(qt_ms), j + _samples(140), LENGTH - 2))]
     t_wave_mv = after_mv[_samples(100) :]
     lowest = int(after_mv.argmin())
-    rebound_mv = (after_mv - np.minimum.accumulate(after_mv))[: lowest + 1].max()
-    negative_t = after_mv[lowest] < -_VISIBLE_MV and t_wave_mv[lowest - _samples(100) :].max() < j_mv / 2
-    saddle_mv = after_mv[: _samples(80) + 1].min()
 
     kind = None
     # The R' of a bundle branch block is high too, but it falls fast, and all the way to the baseline.
-    if peaked and j_mv >= J_MV - allowance_mv(fs_hz) and j_mv - st40_mv <= _MAX_FALL_IN_40_MS_MV:
-        coved = j_mv > st80_mv > 0 and st40_mv >= RAISED_MV and rebound_mv < _VISIBLE_MV
-        if coved and negative_t:
+    high = peaked and j_mv >= J_MV - allowance_mv(fs_hz) and st40_mv >= RAISED_MV
+    if high and j_mv - st40_mv <= _MAX_FALL_IN_40_MS_MV and j_mv > st80_mv > 0:
+        if _is_coved(after_mv):
             kind = Kind.BRUGADA_TYPE1
-        elif _MIN_SADDLE_MV <= saddle_mv <= j_mv - _VISIBLE_MV:
+        elif _is_saddleback(after_mv, j_mv, _rise_ms(sharp_mv, j)):
             kind = Kind.BRUGADA_TYPE2
     t_mv = after_mv[lowest] if kind == Kind.BRUGADA_TYPE1 else t_wave_mv[np.abs(t_wave_mv).argmax()]
     return Shape(kind, j_mv, st40_mv, st80_mv, float(t_mv))
+
+
+def _is_coved(after_mv: Floats) -> bool:
+    """Straight or bowed upwards, all the way into a negative T wave. After an r', the ST segment sags."""
+    lowest = int(after_mv.argmin())
+    if lowest <= _samples(80) or after_mv[lowest] > -_VISIBLE_MV:
+        return False
+    descent_mv = after_mv[: lowest + 1]
+    rebound_mv = (descent_mv - np.minimum.accumulate(descent_mv)).max()
+    sag_mv = np.mean(np.linspace(after_mv[0], after_mv[lowest], lowest + 1) - descent_mv)
+    return bool(rebound_mv < _VISIBLE_MV and sag_mv < _VISIBLE_MV)
+
+
+def _is_saddleback(after_mv: Floats, j_mv: float, rise_ms: float) -> bool:
+    saddle_mv = after_mv[: _samples(80) + 1].min()
+    # The base of the r' triangle tells it from an athlete's r', which leaves no ST segment at `J_MV`.
+    fall_ms = 40 * _TRIANGLE_MV / max(j_mv - float(after_mv[_samples(40)]), 1e-3)
+    broad = rise_ms + fall_ms >= _MIN_TRIANGLE_MS or saddle_mv >= J_MV
+    return bool(broad and RAISED_MV <= saddle_mv <= j_mv - _MIN_DIP_MV)
+
+
+def _rise_ms(mv: Floats, j: int) -> float:
+    """How long the upstroke to the take-off needs for the triangle's height."""
+    return MS * _TRIANGLE_MV / max(float(np.diff(mv[j - _samples(40) : j + 1]).max()), 0.025)
 
 
 def _samples(ms: float) -> int:
