@@ -59,7 +59,7 @@ class Classifier:
 
     def _verdict(self, inputs: Rows) -> Rows:
         votes = [self._judge(name, without_last(inputs, count)) for name, count in NETWORKS.items()]
-        chances = np.asarray(sum(votes)) / len(votes)
+        chances: Rows = np.asarray(sum(votes)) / len(votes)
         chances *= _PRIORS
         chances /= chances.sum(axis=1, keepdims=True)
         unproven = chances[:, 4] * (chances[:, 4] < _SURELY_PACED)

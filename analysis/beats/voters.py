@@ -58,11 +58,11 @@ class HmmVotes:
 
     @property
     def wavelet(self) -> NDArray[np.str_]:
-        return np.array([*WAVELET_CLASSES.values()]).take(self.wavelet_scores.argmax(axis=1))
+        return np.asarray(np.array([*WAVELET_CLASSES.values()]).take(self.wavelet_scores.argmax(axis=1)))
 
     @property
     def haar(self) -> NDArray[np.str_]:
-        return np.array([*HAAR_CLASSES.values()]).take(self.haar_scores.argmax(axis=1))
+        return np.asarray(np.array([*HAAR_CLASSES.values()]).take(self.haar_scores.argmax(axis=1)))
 
     @property
     def rbbb(self) -> NDArray[np.bool_]:
