@@ -61,7 +61,7 @@ def decode(block: bytes) -> NDArray[np.int32]:
     if len(planes) != size or not inflater.eof or inflater.unused_data:
         raise CodecError(f"the block does not hold the {count} samples that it declares")
     zigzag = np.frombuffer(planes, np.uint8).reshape(4, -1).T.copy().view("<u4").reshape(leads, count)
-    codes = (zigzag >> 1).astype(np.int32) ^ -(zigzag & 1).astype(np.int32)
+    codes: NDArray[np.int32] = (zigzag >> 1).astype(np.int32) ^ -(zigzag & 1).astype(np.int32)
     for _ in range(order):
         codes = np.cumsum(codes, axis=1, dtype=np.int32)
     return codes.T

@@ -44,7 +44,9 @@ def unpack(data: bytes) -> State:
         if "$array" not in entry:
             return entry
         descr, shape, offset = entry["$array"]
-        dtype = descr_to_dtype(descr if isinstance(descr, str) else [tuple(field) for field in descr])
+        if isinstance(descr, list):
+            descr = [tuple(field) for field in descr]
+        dtype = descr_to_dtype(descr)
         return np.ndarray(shape, dtype, data, arrays_start + offset).copy()
 
     try:
