@@ -81,7 +81,11 @@ def logged(message, *args, error=None):
     return PrivateFormatter().format(record)
 
 
-@pytest.mark.parametrize("secret", [new_token(), "twilio://sid:key@1555/1556", "some.one@example.org", "\n"])
+@pytest.mark.parametrize(
+    "secret",
+    [new_token(), "twilio://sid:key@1555/1556", "some.one@example.org", "\n"],
+    ids=["token", "channel", "e-mail", "line break"],
+)
 def test_secrets_and_line_breaks_stay_out_of_the_log(secret):
     assert secret not in logged("Not Found: /a/%s", secret)
 
