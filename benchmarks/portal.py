@@ -77,6 +77,8 @@ def cpu_ms(client: Any, address: Callable[[], str], rounds: int | None = None) -
 
 
 def measure_pages(recording: Any) -> dict[str, float]:
+    import portal_data
+
     from backend.portal.models import DayTrend
     from backend.reports.making import gather
     from backend.reports.models import Report
@@ -105,6 +107,7 @@ def measure_pages(recording: Any) -> dict[str, float]:
     gather(report)
     figures["Peak memory of its figures (MB)"] = tracemalloc.get_traced_memory()[1] / 1e6
     tracemalloc.stop()
+    figures["Storing an upload (ms)"], figures["Analysing it (ms)"] = portal_data.upload_cost_ms(recording)
     return figures
 
 

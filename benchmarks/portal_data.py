@@ -1,5 +1,6 @@
 """Long recordings for benchmarks/portal.py: an hour is really analysed, and its rows are repeated."""
 
+import time
 from collections.abc import Sequence
 from datetime import datetime, timedelta
 
@@ -81,3 +82,22 @@ def repeat(
                 vars(row).update(moved, recording_id=recording.pk, patient_id=patient.pk, id=None)
             model.objects.bulk_create(rows)
     return recording
+
+
+def upload_cost_ms(recording: Recording, uploads: int = 30) -> tuple[float, float]:
+    """The median processor time to store one more chunk at a recording's end, and to analyse it."""
+    end = recording.end_sample
+    analysis = recording.passes.create(origin=end, position=end, due_at=None)
+    signal_mv = simulate(parse_script(f"sinus:{uploads * CHUNK_S}"), FS_HZ).signal_mv
+    spent_ms = []
+    for codes in np.split(np.round(signal_mv * 1000 / UV_PER_CODE).astype(np.int16), uploads):
+        place = {"start": end, "previous_end": end, "end": (end := end + len(codes))}
+        at = recording.ended_at
+        chunk = Chunk(started_at=at, captured_at=at, samples=sample_codec.encode(codes), **place)
+        began = time.process_time()
+        store_chunks(recording, [chunk])
+        stored = time.process_time()
+        AnalysisPass.run(analysis.pk)
+        spent_ms.append((1000 * (stored - began), 1000 * (time.process_time() - stored)))
+    store_ms, analyse_ms = np.median(spent_ms, axis=0)
+    return float(store_ms), float(analyse_ms)

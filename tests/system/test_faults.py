@@ -1,5 +1,6 @@
 """Faults under traffic, with real processes. After each, everything must be as after an undisturbed run."""
 
+import itertools
 import random
 import time
 from concurrent.futures import ThreadPoolExecutor
@@ -21,6 +22,7 @@ PATIENTS = 4
 RESUMES_WITHIN_S = 30
 # The fault strikes when every phone has sent this many chunks: just before the fibrillation.
 CHUNKS_BEFORE_FAULT = 7
+_runs = itertools.count()
 
 
 @pytest.fixture(scope="module")
@@ -47,10 +49,11 @@ class Traffic:
 
     def __init__(self, server, inbox, signal_mv, arrange=list):
         self.server, self.inbox = server, inbox
-        self.tokens = server.ask("enrol", PATIENTS, inbox.channel_url)
+        # Earlier patients' reminders still arrive, so each run's patients get numbers of their own.
+        self._run = next(_runs)
+        self.tokens = server.ask("enrol", PATIENTS, inbox.channel_url.format(f"{self._run}{{:03}}"))
         self.uploads = [cut(signal_mv, chunk_s=5, last=True) for _ in self.tokens]
         self._arrange, self._halfway = arrange, Barrier(PATIENTS + 1, timeout=120)
-        self._heard_before = len(inbox.messages)
 
     def _phone(self, token, upload):
         recording, chunks = upload
@@ -77,7 +80,7 @@ class Traffic:
 
     @property
     def patients_told(self):
-        return {message.patient for message in self.inbox.messages[self._heard_before :]}
+        return {message.patient for message in self.inbox.messages if message.patient // 1000 == self._run}
 
 
 @pytest.fixture(scope="module")
