@@ -47,7 +47,10 @@ services:
 
   postgres:
     image: postgres:15
-    command: postgres -c max_connections=200 -c shared_buffers=512MB -c max_wal_size=2GB
+    # The analyser's state is rewritten with every upload, and the default compression is slow.
+    command: >-
+      postgres -c max_connections=200 -c shared_buffers=512MB -c max_wal_size=2GB
+      -c default_toast_compression=lz4
     restart: unless-stopped
     shm_size: 256m
     environment:

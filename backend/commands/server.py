@@ -25,10 +25,11 @@ class Server:
         self.stopping = threading.Event()
         for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
             signal.signal(number, lambda *_: self.stopping.set())
-        # A thread that only waits for the database should not sit out 5 ms of another's arithmetic each time.
-        sys.setswitchinterval(0.001)
+        if len(set(parts)) > 1:
+            # An upload should not sit out 5 ms of the analyser's arithmetic after each of its queries.
+            sys.setswitchinterval(0.001)
         if set(parts) == {broker.Queue.BULK}:
-            os.nice(15)
+            os.nice(19)
         import_module("backend.urls")
         import_module("backend.recordings.analysis")
         self._threads = [broker.start_worker(queue) for queue in broker.Queue if queue in parts]
