@@ -8,9 +8,9 @@ from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import ndimage
 
-from analysis.beats.network import Rows, columns, unit
+from analysis.beats.fir import Filter
+from analysis.beats.network import Rows, columns, dots, unit
 from analysis.block import RATE_HZ, Signal
 
 # How many samples after its peak go into a candidate's description.
@@ -20,7 +20,7 @@ _MIN_ENERGY_MV = 0.001
 _PEAK_SPACING = 20
 _CENTRE = np.arange(-16, 17)
 _FINE = np.arange(-26, 27, 2)
-_COARSE = np.arange(-126, 67, 6)
+_COARSE = np.arange(-128, 69, 2)
 _SURROUNDINGS = np.concatenate([np.arange(-500, -140, 24), np.arange(-140, 49, 12)])
 
 
@@ -43,15 +43,15 @@ def _band_pass(low_hz: float, high_hz: float, reach: int) -> NDArray[np.float64]
     return np.asarray(high / high.sum() - low / low.sum())
 
 
-_LOW_PASS = _mains_free_low_pass()
-_BAND_PASS = _band_pass(5, 22, 18)
-_INTEGRATOR = np.hanning(31)[1:-1] / 15
-ENERGY_REACH = (len(_BAND_PASS) + len(_INTEGRATOR)) // 2 + 1
+_LOW_PASS = Filter(_mains_free_low_pass())
+_BAND_PASS = Filter(_band_pass(5, 22, 18))
+_INTEGRATOR = Filter(np.hanning(31)[1:-1] / 15)
+ENERGY_REACH = _BAND_PASS.reach + _INTEGRATOR.reach + 2
 
 
 def low_passed(signal_mv: Signal) -> Signal:
     """What every measurement is made on. It looks the same whatever the source's rate, from 100 Hz up."""
-    return np.asarray(ndimage.correlate1d(signal_mv, _LOW_PASS, mode="nearest"))
+    return _LOW_PASS(signal_mv)
 
 
 @dataclass(frozen=True)
@@ -65,10 +65,10 @@ class Waves:
 
     @classmethod
     def of(cls, signal_mv: Signal) -> "Waves":
-        band = ndimage.correlate1d(signal_mv, _BAND_PASS, mode="nearest")
+        band = _BAND_PASS.of_changes(signal_mv)
         slope = np.zeros_like(band)
         slope[1:-1] = band[2:] - band[:-2]
-        energy = np.sqrt(ndimage.correlate1d(slope * slope, _INTEGRATOR, mode="nearest"))
+        energy = np.sqrt(_INTEGRATOR(slope * slope))
         return cls(low_passed(signal_mv), band, slope, energy)
 
     def peaks(self, first: int, stop: int) -> NDArray[np.intp]:
@@ -86,7 +86,7 @@ class Waves:
         around, energy = places[:, None] + _CENTRE, self.energy_mv.take(places, mode="clip")[:, None] + 1e-6
         band, slope = (wave.take(around, mode="clip") / energy for wave in (self.band_mv, self.slope_mv))
         mass = np.square(band * band + 2 * slope * slope) + 1e-12
-        return np.asarray((mass * _CENTRE).sum(axis=1) / mass.sum(axis=1))
+        return np.asarray(dots(mass, _CENTRE) / mass.sum(axis=1))
 
     def recentred(self, fiducials: NDArray[np.float64], origin: int) -> NDArray[np.float64]:
         """This lead's own fiducials for beats that were found on another."""
@@ -112,15 +112,16 @@ def describe(waves: Waves, peaks: NDArray[np.intp], origin: int) -> Candidates:
     energy, shifts = waves.energy_mv[peaks][:, None], waves.to_centre(peaks)
     band = waves.band_mv.take(peaks[:, None] + _CENTRE, mode="clip") / energy
     centres = (peaks + np.rint(shifts).astype(np.intp))[:, None]
-    gain = np.where((band * band * band).sum(axis=1, keepdims=True) < 0, -1, 1).astype(np.float32) / energy
+    gain = np.where(dots(band * band, band)[:, None] < 0, -1 / energy, 1 / energy)
 
     fine = waves.clean_mv.take(centres + _FINE, mode="clip")
-    coarse = sum(waves.clean_mv.take(centres + _COARSE + step, mode="clip") for step in (-2, 0, 2)) / 3
-    level = fine.mean(axis=1, keepdims=True)
+    thirds = waves.clean_mv.take(centres + _COARSE, mode="clip")
+    coarse = (thirds[:, 0::3] + thirds[:, 1::3] + thirds[:, 2::3]) / 3
+    level = fine.sum(axis=1, keepdims=True) / len(_FINE)
     surroundings = waves.energy_mv.take(peaks[:, None] + _SURROUNDINGS, mode="clip") / energy
     looks = columns(
         np.arcsinh(columns(fine - level, coarse - level) * (gain / 4)),
-        np.arcsinh(np.diff(fine) * gain),
+        np.arcsinh((fine[:, 1:] - fine[:, :-1]) * gain),
         np.log(surroundings + 0.02),
     )
     shapes = unit(waves.band_mv.take(centres + _FINE[3:-3], mode="clip"))[0]

@@ -10,9 +10,10 @@ from analysis.state import State
 _SLOTS = 16
 _SIZE = QRS.stop - QRS.start + T_WAVE.stop - T_WAVE.start
 _MIN_LIKENESS = 0.93
-_MEMORY_BEATS = 50
+# Once its shape is learned, a family follows only a sample of its beats: that is most of the work saved.
+_LEARNING_BEATS, _FOLLOWED_EVERY = 12, 5
 # A family that has proved itself outlives this many newer beats for each of its own.
-_GRACE_BEATS = 200
+_GRACE_BEATS, _PROVEN_BEATS = 200, 50
 _LAST_NUMBER = np.iinfo(np.int16).max
 
 
@@ -36,17 +37,20 @@ class Families:
                 if not may_found or max(self._numbers) == _LAST_NUMBER:
                     numbers.append(-1)
                     continue
-                slot = min(range(_SLOTS), key=lambda s: self._last_seen[s] + _GRACE_BEATS * self._members[s])
+                slot = min(range(_SLOTS), key=self._forgotten_at)
                 self._numbers[slot], self._members[slot] = max(self._numbers) + 1, 0
-            self._members[slot], self._last_seen[slot] = (
-                min(self._members[slot] + 1, _MEMORY_BEATS),
-                self._beats,
-            )
-            mean = self._shapes[slot]
-            mean += (shape - mean) / self._members[slot]
-            mean /= mean.dot(mean) ** 0.5 + 1e-9
+            self._members[slot] += 1
+            self._last_seen[slot] = self._beats
+            members = self._members[slot]
+            if members <= _LEARNING_BEATS or members % _FOLLOWED_EVERY == 0:
+                mean = self._shapes[slot]
+                mean += (shape - mean) / min(members, _LEARNING_BEATS)
+                mean /= mean.dot(mean) ** 0.5 + 1e-9
             numbers.append(self._numbers[slot])
         return numbers
+
+    def _forgotten_at(self, slot: int) -> int:
+        return self._last_seen[slot] + _GRACE_BEATS * min(self._members[slot], _PROVEN_BEATS)
 
     def state(self) -> State:
         return {

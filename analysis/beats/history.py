@@ -1,7 +1,6 @@
 """A bounded memory of the latest rows, so that each new row can be compared with those before it at once."""
 
 import numpy as np
-from numpy.lib.stride_tricks import as_strided
 
 from analysis.beats.network import Numbers
 
@@ -13,5 +12,7 @@ def recall(memory: Numbers, new: Numbers, work_type: type | None = None) -> tupl
     """
     joined = np.concatenate([memory, new.astype(memory.dtype, copy=False)])
     working = joined if work_type is None else joined.astype(work_type)
-    earlier = as_strided(working, (len(new), *memory.shape), (working.strides[0], *working.strides))
+    earlier = np.ndarray(
+        (len(new), *memory.shape), working.dtype, working, 0, (working.strides[0], *working.strides)
+    )
     return earlier if memory.ndim > 1 else np.ascontiguousarray(earlier), joined[len(new) :]

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from analysis.products import in_tiles
 from analysis.weights import Arrays, Weights
 
 Rows = NDArray[np.float32]
@@ -27,25 +28,18 @@ class Network:
     def __call__(self, rows: Rows) -> Rows:
         return self.with_last_hidden(rows)[0]
 
-    def in_one_batch(self, rows: Rows) -> Rows:
-        """For training: faster, but its rounding depends on the number of rows."""
-        return self._forward(self._standard(rows))[0]
-
     def with_last_hidden(self, rows: Rows) -> tuple[Rows, Rows]:
-        # One product a row: BLAS rounds a whole batch differently for each batch size.
-        outputs, hidden = self._forward(self._standard(rows)[:, None, :])
-        return outputs[:, 0], hidden[:, 0]
-
-    def _standard(self, rows: Rows) -> Rows:
-        return np.asarray(np.clip((rows - self._centre) * self._scale, -INPUT_LIMIT, INPUT_LIMIT))
-
-    def _forward(self, values: Rows) -> tuple[Rows, Rows]:
+        values = in_tiles(rows)
+        values -= self._centre
+        values *= self._scale
+        values.clip(-INPUT_LIMIT, INPUT_LIMIT, out=values)
         for weight, bias in self._layers[:-1]:
             values = values @ weight
             values += bias
-            np.maximum(values, 0, out=values)
+            values.clip(0, np.inf, out=values)  # three times as fast as `maximum` with a scalar
         weight, bias = self._layers[-1]
-        return values @ weight + bias, values
+        outputs = values @ weight + bias
+        return outputs.reshape(-1, len(bias))[: len(rows)], values.reshape(-1, len(weight))[: len(rows)]
 
 
 @lru_cache(maxsize=64)
@@ -70,9 +64,10 @@ def softmax(scores: Numbers) -> Numbers:
 
 def unit(rows: Numbers) -> tuple[Numbers, Numbers]:
     """Rows scaled to length 1, and the lengths that they had."""
-    lengths = np.sqrt(np.square(rows).sum(axis=1)) + 1e-9
+    lengths = np.sqrt(dots(rows, rows)) + 1e-9
     return rows / lengths[:, None], lengths
 
 
 def dots(rows: Numbers, others: Numbers) -> Numbers:
-    return np.asarray((rows * others).sum(axis=1))
+    """Along the last axis."""
+    return np.asarray(np.vecdot(rows, others))

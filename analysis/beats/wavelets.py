@@ -6,6 +6,7 @@ import numpy as np
 import pywt
 
 from analysis.beats.network import Numbers, Rows
+from analysis.products import product
 
 HAAR_SCALES = 40
 
@@ -20,8 +21,8 @@ def raw_features(windows: Numbers, step: int = 1) -> Rows:
 
 def detail_features(windows: Numbers, step: int = 1) -> Rows:
     """Gomes et al.: the beat rebuilt from scale d1, d2 or d3 alone. Their "db-4" is PyWavelets' db2."""
-    details = windows.astype(np.float32)[:, None, :] @ _detail_matrix(windows.shape[1], step)
-    return np.asarray(details.reshape(len(windows), 3, details.shape[2] // 3).transpose(0, 2, 1))
+    details = product(windows, _detail_matrix(windows.shape[1], step))
+    return np.asarray(details.reshape(len(windows), 3, details.shape[1] // 3).transpose(0, 2, 1))
 
 
 @cache
@@ -33,20 +34,31 @@ def _detail_matrix(length: int, step: int) -> Rows:
 
 def haar_cwt(windows: Numbers, step: int = 1, scales: int = HAAR_SCALES) -> Rows:
     """The continuous Haar transform at scales of 1 to `scales` samples. A beat's ends are held beyond it."""
-    count, length = windows.shape
-    padded = windows.take(np.arange(-scales, length + scales), axis=1, mode="clip").astype(np.float32)
-    # The integral at every half sample, as an odd scale begins and ends between two.
-    integral = np.repeat((padded - padded[:, :1]) / 2, 2, axis=1).cumsum(axis=1)
-    middles = 2 * (np.arange(0, length, step) + scales) - 1
-    sizes = np.arange(1, scales + 1)[:, None]
-    halves = 2 * integral.take(middles, axis=1)[:, None] - integral.take(middles - sizes, axis=1)
-    halves -= integral.take(middles + sizes, axis=1)
-    halves /= np.sqrt(sizes).astype(np.float32)
-    return np.asarray(halves.reshape(count, scales, len(middles)).transpose(0, 2, 1))
+    halves = _haar_halves(windows, step, scales)
+    return np.asarray((halves / np.sqrt(np.arange(1, scales + 1, dtype=np.float32))[:, None, None]).T)
 
 
 def haar_features(windows: Numbers, step: int = 1, scales: int = HAAR_SCALES) -> Rows:
     """Kičmerová: the Haar coefficients, squared, as a share of the beat's largest."""
-    energy = np.square(haar_cwt(windows, step, scales))
-    energy /= energy.max(axis=(1, 2), keepdims=True) + 1e-18
-    return energy
+    energy = _haar_halves(windows, step, scales)
+    energy *= energy
+    energy *= 1 / np.arange(1, scales + 1, dtype=np.float32)[:, None, None]
+    energy *= 1 / (energy.max(axis=0).max(axis=0) + 1e-18)
+    return energy.T
+
+
+def _haar_halves(windows: Numbers, step: int, scales: int) -> Rows:
+    """(scales, frames, beats): the area of the first half less that of the second."""
+    count, length = windows.shape
+    # The integral at every half sample, as an odd scale begins and ends between two.
+    changes = np.asarray(windows - windows[:, :1], np.float32).T / 2
+    integral = changes.take(np.arange(-scales - 1, 2 * length + scales) // 2, axis=0, mode="clip").cumsum(axis=0)
+    row, column = integral.strides
+
+    def at_scales(first: int, direction: int) -> Rows:
+        shape, strides = (scales, -(-length // step), count), (direction * row, 2 * step * row, column)
+        return np.ndarray(shape, np.float32, integral, first * row, strides)
+
+    halves = 2 * integral[scales : scales + 2 * length : 2 * step] - at_scales(scales + 1, 1)
+    halves -= at_scales(scales - 1, -1)
+    return np.asarray(halves)

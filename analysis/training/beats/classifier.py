@@ -160,7 +160,7 @@ def fit_rounds(cases: list[Case]) -> dict[str, Numbers]:
     for name in ("first", "second"):
         fitted[name] = _network(*_table(cases, inputs, chances), steps=2500, seed=0)
         network = Network(fitted[name])
-        chances = [softmax(network.in_one_batch(rows)) for rows in inputs]
+        chances = [softmax(network(rows)) for rows in inputs]
         inputs = [
             round_inputs(case.context, Templates(), own) for case, own in zip(cases, chances, strict=True)
         ]
