@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from dataclasses import asdict, replace
+from dataclasses import replace
+from functools import cache
 from pathlib import Path
 from typing import Protocol
 
@@ -24,7 +25,7 @@ from analysis.unreadable import UnreadableStage
 MIN_FS_HZ, MAX_FS_HZ = 100, 1000
 _STATE_VERSION = 1
 # Long enough to spread numpy's overhead, short enough to stay in the processor's cache.
-_MAX_BLOCK_S = 240
+_MAX_BLOCK_S = 300
 # This much of a gap flushes every stage; the rest of it can be jumped over.
 _FLUSH_S = 14
 
@@ -139,7 +140,7 @@ class Analyser:
             "version": _STATE_VERSION,
             "fs_hz": self.fs_hz,
             "options": self._options,
-            "thresholds": asdict(self.thresholds),
+            "thresholds": vars(self.thresholds),
             "finished": self._finished,
             "past_quality": self._past_quality,
         }
@@ -229,6 +230,7 @@ def _joined(parts: Sequence[Findings], start_s: int) -> Findings:
     )
 
 
+@cache
 def model_version() -> str:
     """A short digest of the shipped weights."""
     return weights.digest()

@@ -25,4 +25,6 @@ def product(rows: Matrix, matrix: Matrix) -> Matrix:
 def sliding(samples: Matrix, tiles: int, rows: int, step: int, width: int) -> Matrix:
     """A view shaped (tiles, rows, width) of contiguous samples: windows that each begin `step` later."""
     size = samples.itemsize
-    return np.ndarray((tiles, rows, width), samples.dtype, samples, 0, (rows * step * size, step * size, size))
+    return np.ndarray(
+        (tiles, rows, width), samples.dtype, samples, 0, (rows * step * size, step * size, size)
+    )

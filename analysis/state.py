@@ -6,6 +6,7 @@ Layout: 4 magic bytes, a little-endian uint32 length, that much JSON, then the a
 
 import json
 import struct
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -14,6 +15,7 @@ from numpy.lib.format import descr_to_dtype, dtype_to_descr
 State = dict[str, Any]
 _MAGIC = b"HLST"
 _HEADER = struct.Struct("<4sI")
+_described = cache(dtype_to_descr)
 
 
 class StateError(ValueError):
@@ -30,7 +32,7 @@ def pack(state: State) -> bytes:
             return value.item()
         if not isinstance(value, np.ndarray) or value.dtype.hasobject:
             raise TypeError(f"a state cannot hold {type(value).__name__}")
-        entry = {"$array": [dtype_to_descr(value.dtype), value.shape, offset]}
+        entry = {"$array": [_described(value.dtype), value.shape, offset]}
         buffers.append(value.tobytes())
         offset += value.nbytes
         return entry
@@ -44,9 +46,7 @@ def unpack(data: bytes) -> State:
         if "$array" not in entry:
             return entry
         descr, shape, offset = entry["$array"]
-        if isinstance(descr, list):
-            descr = [tuple(field) for field in descr]
-        dtype = descr_to_dtype(descr)
+        dtype = descr if isinstance(descr, str) else descr_to_dtype([tuple(field) for field in descr])
         return np.ndarray(shape, dtype, data, arrays_start + offset).copy()
 
     try:

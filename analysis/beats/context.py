@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from analysis.beats.coupling import Coupling
 from analysis.beats.history import recall
 from analysis.beats.network import Numbers, Rows, columns, dots, unit
 from analysis.beats.portraits import P_WAVE, QRS, SHAPE_SIZE, T_WAVE, Portraits
@@ -31,6 +32,7 @@ class Context:
     def __init__(self) -> None:
         self._shapes = np.zeros((DEPTH, SHAPE_SIZE), np.float16)
         self._traits = np.zeros((DEPTH, SIGN + 1), np.float32)
+        self._coupling = Coupling()
 
     def feed(self, beats: Released, seen: Portraits) -> None:
         count, waves = len(beats), seen.waves
@@ -69,6 +71,9 @@ class Context:
         self.features = columns(
             self._timing(beats),
             self._kinship(),
+            self._coupling.features(
+                self.shapes, self.log_rr, self.intervals, self.traits[:, [P_CHANCE, PR, LOG_SIZE]]
+            ),
             self.traits[:, LOG_WIDTH : PR + 1],
             self.next_traits[:, LOG_WIDTH : P_CHANCE + 1],
             seen.roughness[:count],
@@ -162,7 +167,8 @@ class Context:
         )
 
     def state(self) -> State:
-        return {"shapes": self._shapes, "traits": self._traits}
+        return {"shapes": self._shapes, "traits": self._traits, "coupling": self._coupling.state()}
 
     def restore(self, state: State) -> None:
         self._shapes, self._traits = state["shapes"], state["traits"]
+        self._coupling.restore(state["coupling"])

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from analysis import weights
 from analysis.beats.candidates import low_passed
-from analysis.beats.network import Numbers, Rows, columns, network_in, softmax
+from analysis.beats.network import Rows, columns, network_in
 from analysis.beats.voters import wavelet_decoding
 from analysis.beats.windows import BEFORE, Windows, cut_windows, span
 from analysis.block import RATE_HZ, Signal
@@ -31,6 +31,12 @@ _ENDS = np.cumsum([len(positions) + 1 for positions in MARKS.values()])
 HEADS = {
     name: slice(end - len(MARKS[name]) - 1, end) for name, end in zip(MARKS, _ENDS.tolist(), strict=True)
 }
+_SIZES = np.diff(_ENDS, prepend=0)
+_STARTS = _ENDS - _SIZES
+_POSITIONS = np.concatenate([[*positions, 0] for positions in MARKS.values()], dtype=np.float32)
+_PRESENT = np.concatenate([[1] * len(positions) + [0] for positions in MARKS.values()], dtype=np.float32)
+# P and T are sharpened most, so that two rival waves do not put the mark between them.
+_SHARPNESS = np.array([1.5, 1.5, 4, 4, 4, 4], np.float32).repeat(_SIZES)
 _MS = 1000 // RATE_HZ
 
 
@@ -76,28 +82,26 @@ def network_inputs(windows: Windows, path_limits: Rows) -> Rows:
         np.log(np.abs(slopes[:, :-1:2]) + np.abs(slopes[:, 1::2]) + 0.02),
         np.arcsinh(6 * thirds[:, ::2]),
         np.arcsinh(30 * (thirds[:, 2:] - thirds[:, :-2])),
-        np.clip(path_limits, -50, 60),
+        path_limits.clip(-50, 60),
     )
 
 
 def measure(windows: Windows, path_limits: Rows, models: Path | None) -> Delineation:
     network = network_in(weights.load("beat_delineation", models), "marks")
     outputs = network(network_inputs(windows, path_limits))
-    onset, onset_variance = _expected(outputs, "qrs_onset")
-    offset, offset_variance = _expected(outputs, "qrs_offset")
-    p_onset, p_peak, t_peak, t_end = (_likeliest(outputs, name) for name in [*MARKS][2:])
-    p_chance, t_chance = (1 - softmax(outputs[:, HEADS[name]])[:, -1] for name in ("p_peak", "t_end"))
+    (onset, offset, p_onset, p_peak, t_peak, t_end), variances, chances = _marks(outputs)
+    p_chance, t_chance = chances[3], chances[5]
     has_p = (p_chance > 0.5) & (p_onset < np.minimum(p_peak, onset - 10))
 
     places = BEFORE + columns(onset - 3, offset, offset + 80 / _MS, p_onset, p_peak, t_peak)
-    near = np.clip(np.rint(places).astype(np.intp)[:, :, None] + (-1, 0, 1), 0, windows.mv.shape[1] - 1)
+    near = (np.rint(places).astype(np.intp)[:, :, None] + (-1, 0, 1)).clip(0, windows.mv.shape[1] - 1)
     levels = windows.mv[np.arange(len(near))[:, None, None], near]
     isoelectric, j, j80, before_p, p, t = ((levels[:, :, 0] + levels[:, :, 1] + levels[:, :, 2]) / 3).T
     qrs = windows.mv[:, span(-20, 21)] - isoelectric[:, None]
     return Delineation(
         qrs_onset_ms=_MS * onset,
         qrs_offset_ms=_MS * offset,
-        qrs_spread_ms=_MS * np.sqrt(onset_variance + offset_variance),
+        qrs_spread_ms=_MS * np.sqrt(variances[0] + variances[1]),
         isoelectric_mv=isoelectric,
         r_mv=qrs[np.arange(len(qrs)), np.abs(qrs).argmax(axis=1)],
         p_chance=p_chance,
@@ -111,13 +115,16 @@ def measure(windows: Windows, path_limits: Rows, models: Path | None) -> Delinea
     )
 
 
-def _expected(outputs: Rows, name: str) -> tuple[Numbers, Numbers]:
-    """A mean and its variance. Unlike the likeliest position, it moves smoothly as a beat widens."""
-    chances, positions = softmax(outputs[:, HEADS[name]][:, :-1]), MARKS[name].astype(np.float32)
-    mean = (chances * positions).sum(axis=1)
-    return mean, (chances * np.square(positions - mean[:, None])).sum(axis=1)
+def _marks(outputs: Rows) -> tuple[Rows, Rows, Rows]:
+    """A row for each of `MARKS`: the mean position, its variance, and the chance that the wave is there.
 
-
-def _likeliest(outputs: Rows, name: str) -> Numbers:
-    """Sharpened, so that two rival waves do not put the mark between them."""
-    return _expected(4 * outputs, name)[0]
+    Unlike the likeliest position, a mean moves smoothly as a beat widens.
+    """
+    scores = outputs - np.maximum.reduceat(outputs, _STARTS, axis=1).repeat(_SIZES, axis=1)
+    odds = np.exp(scores)
+    sharp = np.exp((scores * _SHARPNESS).clip(-60, 0)) * _PRESENT
+    total, weight, first, second = np.add.reduceat(
+        np.array([odds, sharp, sharp * _POSITIONS, sharp * np.square(_POSITIONS)]), _STARTS, axis=2
+    )
+    means = first / weight
+    return means.T, np.abs(second / weight - means * means).T, (1 - odds[:, _ENDS - 1] / total).T

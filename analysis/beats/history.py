@@ -1,8 +1,13 @@
-"""A bounded memory of the latest rows, so that each new row can be compared with those before it at once."""
+"""Bounded memories of earlier rows, so that each new row can be compared with those before it at once."""
+
+from functools import cache
 
 import numpy as np
 
-from analysis.beats.network import Numbers
+from analysis.beats.network import Numbers, Rows
+from analysis.state import State
+
+_PERIOD = 256
 
 
 def recall(memory: Numbers, new: Numbers, work_type: type | None = None) -> tuple[Numbers, Numbers]:
@@ -16,3 +21,51 @@ def recall(memory: Numbers, new: Numbers, work_type: type | None = None) -> tupl
         (len(new), *memory.shape), working.dtype, working, 0, (working.strides[0], *working.strides)
     )
     return earlier if memory.ndim > 1 else np.ascontiguousarray(earlier), joined[len(new) :]
+
+
+class FadingMeans:
+    """Several weighted means of the same rows. In each, a row fades by 1/e over its span, counted in rows.
+
+    Later rows are made to weigh more, not earlier ones less, so that one cumulative sum does it all. The
+    weights are scaled back at fixed places in the stream, wherever it was cut.
+    """
+
+    def __init__(self, spans: tuple[float, ...], width: int) -> None:
+        self._growth = _growth(spans)
+        self._sums = np.zeros((len(spans), 1 + width))
+        self._place = 0
+
+    def feed(self, rows: Rows, weights: Rows) -> tuple[Rows, Rows]:
+        """Before each row: the means (rows, spans, width), and each one's weight as a share of its span.
+
+        The stream's first row is its own mean.
+        """
+        means = np.empty((len(rows), *self._sums.shape), np.float32)
+        rows = np.concatenate([np.ones((len(rows), 1)), rows], axis=1)
+        if not self._sums[0, 0]:
+            self._sums = np.tile(1e-6 * rows[0], (len(self._sums), 1))
+        unfilled = means
+        while len(rows):
+            growth = self._growth[self._place : min(self._place + len(rows), _PERIOD)]
+            count = len(growth)
+            sums = np.empty((count + 1, *self._sums.shape))
+            sums[0] = self._sums
+            np.multiply(((weights[:count] + 1e-6) * growth)[:, :, None], rows[:count, None], out=sums[1:])
+            sums.cumsum(axis=0, out=sums)
+            np.multiply(sums[:-1], 1 / sums[:-1, :, :1], out=unfilled[:count], casting="same_kind")
+            unfilled[:count, :, 0] = sums[:-1, :, 0] / growth * (self._growth[1] - 1)
+            self._place = (self._place + count) % _PERIOD
+            self._sums = sums[-1] if self._place else sums[-1] / self._growth[-1, :, None]
+            rows, weights, unfilled = rows[count:], weights[count:], unfilled[count:]
+        return means[:, :, 1:], means[:, :, 0]
+
+    def state(self) -> State:
+        return {"sums": self._sums, "place": self._place}
+
+    def restore(self, state: State) -> None:
+        self._sums, self._place = state["sums"], state["place"]
+
+
+@cache
+def _growth(spans: tuple[float, ...]) -> Numbers:
+    return np.asarray(np.exp(np.arange(_PERIOD + 1)[:, None] / spans))

@@ -10,9 +10,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from analysis.beats.network import Numbers
+from analysis.products import TILE_ROWS
 
-# Frames in one product (`analysis.products` says why it is fixed), and products that fit the processor's cache.
-_TILE, _TILES_AT_ONCE = 128, 8
+# The mixtures of this many frames fit the processor's cache.
+_FRAMES_AT_ONCE = 1024
 
 
 @dataclass(frozen=True)
@@ -43,7 +44,7 @@ class Decoder:
         stay = log_chances.diagonal().T
         offsets = np.cumsum([0 * stay[0], *(log_chances.diagonal(1).T - stay[1:])], axis=0)
         costs = (log_chances + offsets[:, None] - offsets - stay).astype(np.float32)
-        self._offsets = (offsets - stay[0]).astype(np.float32)[:, :, None]
+        self._offsets = (offsets - stay[0]).astype(np.float32)
         self._jumps = [
             (step, costs.diagonal(step).T[:, :, None])
             for step in range(1 - self._states, self._states)
@@ -57,24 +58,31 @@ class Decoder:
 
     def scores(self, sequences: Numbers) -> Numbers:
         """(count, models): the log-likelihood of the best path through each model."""
-        return np.asarray((self._lattice(sequences)[-1] + self._offsets).max(axis=0).T)
+        return np.asarray(self._ends(self._lattice(sequences), len(sequences)).max(axis=1))
 
     def decode(self, sequences: Numbers) -> tuple[Numbers, NDArray[np.intp]]:
         """The scores, and the states (count, frames) of the best path through the best model."""
         lattice = self._lattice(sequences)
-        ends = lattice[-1] + self._offsets
-        scores = ends.max(axis=0).T
+        ends = self._ends(lattice, len(sequences))
+        scores = ends.max(axis=1)
         model, sequence = scores.argmax(axis=1), np.arange(len(scores))
-        best = lattice.reshape(len(lattice), self._states, -1).take(model * len(scores) + sequence, axis=2)
-        last_states = ends[:, model, sequence].argmax(axis=0)
+        best = lattice[
+            :, sequence // TILE_ROWS, np.arange(self._states)[:, None], model, sequence % TILE_ROWS
+        ]
+        last_states = ends[sequence, :, model].argmax(axis=1)
         if self._jumps:
             return scores, self._path_with_jumps(best, last_states, model)
         return scores, _path_of_steps(best, last_states)
 
+    def _ends(self, lattice: Numbers, count: int) -> Numbers:
+        """(count, states, models): the best score of a path that ends there."""
+        by_sequence = lattice[-1].transpose(0, 3, 1, 2).reshape(-1, self._states, self._models)
+        return np.asarray(by_sequence[:count] + self._offsets)
+
     def _path_with_jumps(self, best: Numbers, last_states: Numbers, model: Numbers) -> NDArray[np.intp]:
         arriving, steps = best[:-1].copy(), np.zeros(best[:-1].shape, np.int8)
         for step, cost in [(1, 0), *((step, costs[:, model, 0]) for step, costs in self._jumps)]:
-            source, target = _ends(step)
+            source, target = _sources_and_targets(step)
             moved = best[:-1, source] + cost
             steps[:, target][moved > arriving[:, target]] = step
             np.maximum(arriving[:, target], moved, out=arriving[:, target])
@@ -84,41 +92,36 @@ class Decoder:
         return paths.T
 
     def _lattice(self, sequences: Numbers) -> Numbers:
-        """(frames, states, models, count): the best score of a path that is there, less the state's offset."""
-        count, frames, _ = sequences.shape
+        """(frames, tiles, states, models, sequences of a tile): the best score there, less the state's offset."""
+        count, frames, features = sequences.shape
+        tiles = -(-count // TILE_ROWS)
+        powers = np.empty((2 * features + 1, frames, tiles * TILE_ROWS), np.float32)
+        powers[features:-1, :, :count], powers[features:-1, :, count:], powers[-1] = sequences.T, 0, 1
+        np.square(powers[features:-1], out=powers[:features])
+        tiled = powers.reshape(len(powers), frames, tiles, TILE_ROWS).transpose(1, 2, 0, 3)
         # A state before the first, which no path is ever in, lets one operation step all of them on.
-        padded = np.empty((frames, self._states + 1, self._models, count), np.float32)
-        lattice = padded[:, 1:]
-        lattice[:] = self._emissions(sequences)
-        padded[:, 0] = lattice[0, 1:] = -np.inf
+        padded = np.empty((frames, tiles, 1 + self._states, self._models, TILE_ROWS), np.float32)
+        lattice, at_once = padded[:, :, 1:], 1 + _FRAMES_AT_ONCE // (1 + tiles * TILE_ROWS)
+        for first in range(0, frames, at_once):
+            self._emit(tiled[first : first + at_once], lattice[first : first + at_once])
+        padded[:, :, 0] = lattice[0, :, 1:] = -np.inf
         arriving = np.empty_like(lattice[0])
-        for stayed, stepped, now in zip(lattice, padded[:, :-1], lattice[1:], strict=False):
+        for stayed, stepped, now in zip(lattice, padded[:, :, :-1], lattice[1:], strict=False):
             np.maximum(stayed, stepped, out=arriving)
             for step, cost in self._jumps:
-                source, target = _ends(step)
-                np.maximum(arriving[target], stayed[source] + cost, out=arriving[target])
+                source, target = _sources_and_targets(step)
+                np.maximum(arriving[:, target], stayed[:, source] + cost, out=arriving[:, target])
             now += arriving
         return lattice
 
-    def _emissions(self, sequences: Numbers) -> Numbers:
-        count, frames, features = sequences.shape
-        tiles, densities = -(-frames * count // _TILE), self._states * self._models
-        powers = np.empty((2 * features + 1, tiles * _TILE), np.float32)
-        powers[features:-1, : frames * count].reshape(features, frames, count)[:] = sequences.T
-        powers[features:-1, frames * count :], powers[-1] = 0, 1
-        np.square(powers[features:-1], out=powers[:features])
-        tiled = powers.reshape(-1, tiles, _TILE).swapaxes(0, 1)
-        emissions = np.empty((densities, tiles, _TILE), np.float32)
-        for first in range(0, tiles, _TILES_AT_ONCE):
-            batch = slice(first, first + _TILES_AT_ONCE)
-            parts = (self._terms @ tiled[batch]).reshape(-1, self._mixtures, densities, _TILE)
-            mixed = parts.max(axis=1)
-            if self._mixtures > 1:
-                parts -= mixed[:, None]
-                mixed += np.log(np.exp(parts, out=parts).sum(axis=1))
-            emissions[:, batch] = mixed.swapaxes(0, 1)
-        by_state = emissions.reshape(densities, -1)[:, : frames * count]
-        return by_state.reshape(self._states, self._models, frames, count).transpose(2, 0, 1, 3)
+    def _emit(self, powers: Numbers, out: Numbers) -> None:
+        parts = (self._terms @ powers).reshape(*out.shape[:2], self._mixtures, *out.shape[2:])
+        if self._mixtures == 1:
+            out[:] = parts[:, :, 0]
+        else:
+            largest = parts.max(axis=2)
+            parts -= largest[:, :, None]
+            np.add(largest, np.log(np.exp(parts, out=parts).sum(axis=2)), out=out)
 
 
 def _path_of_steps(best: Numbers, last_states: Numbers) -> NDArray[np.intp]:
@@ -133,5 +136,5 @@ def _path_of_steps(best: Numbers, last_states: Numbers) -> NDArray[np.intp]:
     return paths.T
 
 
-def _ends(step: int) -> tuple[slice, slice]:
+def _sources_and_targets(step: int) -> tuple[slice, slice]:
     return (slice(None, -step), slice(step, None)) if step > 0 else (slice(-step, None), slice(None, step))

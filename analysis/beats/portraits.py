@@ -7,15 +7,41 @@ import numpy as np
 
 from analysis import weights
 from analysis.beats.delineation import Delineation, measure
-from analysis.beats.network import Numbers, Rows, columns, unit
+from analysis.beats.network import Numbers, Rows, columns, dots
 from analysis.beats.voters import HmmVotes, haar_scores, wavelet_decoding
-from analysis.beats.windows import cut_windows, span
+from analysis.beats.windows import AFTER, BEFORE, cut_windows, span
 from analysis.block import Signal
+from analysis.products import product
 
 # The parts of a shape.
 QRS, P_WAVE, T_WAVE = slice(0, 27), slice(27, 42), slice(42, 51)
-SHAPE_SIZE = T_WAVE.stop
-_RAMP = unit(np.linspace(-1, 1, P_WAVE.stop - P_WAVE.start, dtype=np.float32)[None])[0]
+LATE_P = slice(51, 60)  # the P wave's last part, which the T wave before it reaches only at high rates
+SHAPE_SIZE = LATE_P.stop
+_PART_STARTS = np.array([part.start for part in (QRS, P_WAVE, T_WAVE, LATE_P)])
+PARTS = len(_PART_STARTS)
+_QUIET_SPANS = (-80, -24), (30, 90)
+
+
+def _shape_matrix() -> Rows:
+    """Each part is linear in the beat's samples, so it is worked out once, for unit impulses."""
+    impulses = np.eye(BEFORE + AFTER)
+
+    def less_trend(part: Numbers, degree: int) -> Numbers:
+        basis = np.linalg.qr(np.vander(np.arange(part.shape[1]), degree + 1))[0]
+        return np.asarray(part - part @ basis @ basis.T)
+
+    p_wave = np.mean([impulses[:, span(-76 + step, -16, 4)] for step in range(4)], axis=0)
+    t_wave = np.mean([impulses[:, span(28 + step, 100, 8)] for step in range(0, 8, 2)], axis=0)
+    qrs, late_p = impulses[:, span(-24, 29, 2)], p_wave[:, LATE_P.start - LATE_P.stop :]
+    return columns(less_trend(qrs, 0), less_trend(p_wave, 1), t_wave, less_trend(late_p, 1))
+
+
+_SHAPE_MATRIX = _shape_matrix()
+
+
+def part_dots(shapes: Numbers, others: Numbers) -> Numbers:
+    """The last axis becomes one of the `PARTS`."""
+    return np.add.reduceat(shapes * others, _PART_STARTS, axis=-1)
 
 
 @dataclass(frozen=True)
@@ -34,17 +60,15 @@ def portray(clean_mv: Signal, fiducials: Numbers, origin: int, models: Path | No
     windows, hmms = cut_windows(clean_mv, fiducials, origin), weights.load("beat_hmms", models)
     wavelet_scores, path_limits = wavelet_decoding(hmms, windows)
     upright = windows.upright
-    qrs = upright[:, span(-24, 29, 2)]
-    qrs, lengths = unit(qrs - qrs.mean(axis=1, keepdims=True))
-    p_wave = np.asarray(sum(upright[:, span(-76 + step, -16, 4)] for step in range(4))) / 4
-    p_wave -= p_wave.mean(axis=1, keepdims=True) + _RAMP * (p_wave * _RAMP).sum(axis=1, keepdims=True)
-    t_wave = np.asarray(sum(upright[:, span(28 + step, 100, 8)] for step in range(0, 8, 2))) / 4
+    shapes = product(upright, _SHAPE_MATRIX)
+    lengths = np.sqrt(dots(shapes[:, QRS], shapes[:, QRS])) + 1e-6
     bends = np.abs(upright[:, 4:] - 2 * upright[:, 2:-2] + upright[:, :-4])
+    roughness = [bends[:, span(start, stop)].sum(axis=1) / (stop - start) for start, stop in _QUIET_SPANS]
     return Portraits(
-        columns(qrs, columns(p_wave, t_wave) / (lengths[:, None] + 0.01)) * windows.signs[:, None],
+        shapes * (windows.signs / lengths)[:, None],
         np.log(lengths * windows.heights_mv),
         windows.signs,
-        np.log(columns(*(bends[:, span(*part)].mean(axis=1) for part in [(-80, -24), (30, 90)])) + 0.003),
+        np.log(columns(*roughness) + 0.003),
         measure(windows, path_limits, models),
         HmmVotes(wavelet_scores, haar_scores(hmms, windows)),
     )

@@ -1,6 +1,6 @@
 """Holds each beat until the next one is known, because a beat's label depends on what follows it."""
 
-from dataclasses import astuple, dataclass
+from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
@@ -95,7 +95,7 @@ class BeatQueue:
         return released, settled_s
 
     def state(self) -> State:
-        return {"waiting": [astuple(beat) for beat in self._waiting], "last_s": self._last_s}
+        return {"waiting": [[*vars(beat).values()] for beat in self._waiting], "last_s": self._last_s}
 
     def restore(self, state: State) -> None:
         self._waiting, self._last_s = [Detection(*beat) for beat in state["waiting"]], state["last_s"]

@@ -52,7 +52,9 @@ def _haar_halves(windows: Numbers, step: int, scales: int) -> Rows:
     count, length = windows.shape
     # The integral at every half sample, as an odd scale begins and ends between two.
     changes = np.asarray(windows - windows[:, :1], np.float32).T / 2
-    integral = changes.take(np.arange(-scales - 1, 2 * length + scales) // 2, axis=0, mode="clip").cumsum(axis=0)
+    integral = changes.take(np.arange(-scales - 1, 2 * length + scales) // 2, axis=0, mode="clip").cumsum(
+        axis=0
+    )
     row, column = integral.strides
 
     def at_scales(first: int, direction: int) -> Rows:

@@ -49,7 +49,7 @@ def as_json(outcome: Outcome) -> Iterator[str]:
     }
     yield _encode(head)[:-1] + ',"beats":['
     for start in range(0, len(outcome.beats), _BEATS_AT_ONCE):
-        rows = _encode(_beat_rows(outcome.beats[start : start + _BEATS_AT_ONCE]))[1:-1]
+        rows = _beats_as_json(outcome.beats[start : start + _BEATS_AT_ONCE])
         yield "," + rows if start else rows
     yield "]}\n"
 
@@ -66,17 +66,22 @@ def _episode(episode: Episode) -> dict[str, Any]:
     }
 
 
-def _beat_rows(beats: Beats) -> list[dict[str, Any]]:
-    columns = {}
+def _beats_as_json(beats: Beats) -> str:
+    """Formatted directly: the encoder would take a twentieth of the whole analysis."""
+    patterns, columns = [], []
     for name in BEAT_DTYPE.names or ():
-        column = beats[name]
+        column, pattern = beats[name], "%s"
         if column.dtype.kind == "f":
-            rounded = column.astype(float).round(1 if name.endswith("_ms") else 4)
-            column = np.where(np.isfinite(column), rounded, np.array(None))
+            pattern = "%.1f" if name.endswith("_ms") else "%.4f"
+            column = np.where(np.isfinite(column), column, np.nan)
         elif column.dtype.kind == "U":
-            column = np.where(column != "", column, np.array(None))
-        columns[_BEAT_KEYS.get(name, name)] = column.tolist()
-    return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
+            pattern = '"%s"'
+        elif column.dtype.kind == "b":
+            column = np.where(column, "true", "false")
+        patterns.append(f'"{_BEAT_KEYS.get(name, name)}":{pattern}')
+        columns.append(column.tolist())
+    text = ",".join(map(f"{{{','.join(patterns)}}}".__mod__, zip(*columns, strict=True)))
+    return text.replace(":nan", ":null").replace(':""', ":null")
 
 
 def _plain(value: Any) -> Any:

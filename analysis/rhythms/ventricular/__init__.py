@@ -5,7 +5,6 @@ and its band energies with measures of shape, rhythm and context, and a cumulati
 """
 
 from collections.abc import Sequence
-from dataclasses import asdict
 from pathlib import Path
 
 import numpy as np
@@ -66,7 +65,7 @@ class VentricularStage:
 
     def state(self) -> State:
         history = self._history[:, -wave_features.HISTORY_S :]
-        return {"history": history, "alarm": asdict(self._alarm), "episodes": self._log.state()}
+        return {"history": history, "alarm": vars(self._alarm), "episodes": self._log.state()}
 
     def restore(self, state: State) -> None:
         self._history, self._alarm = state["history"], WaveAlarm(**state["alarm"])

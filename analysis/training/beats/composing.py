@@ -4,8 +4,7 @@ The databases hold few long runs, little AF, no rate near 250 bpm and no QRS tha
 QRS-T complexes are cut from a record and laid out again to supply them.
 """
 
-from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,18 +12,10 @@ from numpy.typing import NDArray
 from analysis.block import RATE_HZ
 from analysis.simulator import Scene, simulate
 from analysis.training.beats.examples import UNKNOWN, Example, log_uniform
+from analysis.training.beats.plans import Event, Plan
 
 Wave = NDArray[np.float64]
 _OFFSETS_S = np.arange(-90, 150) / RATE_HZ
-
-
-@dataclass(frozen=True)
-class _Event:
-    after_s: float
-    label: str
-    """Empty for a P wave that is not conducted."""
-    atrial: str
-    """The source of its P wave: "sinus", "ectopic", "fibrillation" or "none"."""
 
 
 def _bump(centre_s: float, width_s: float) -> Wave:
@@ -63,71 +54,23 @@ def _waves(example: Example, rng: np.random.Generator) -> dict[str, list[Wave]]:
     }
     if normal:
         usual = np.mean(waves["sinus"], axis=0)
-        shifted = np.roll(usual, rng.integers(-5, 12))
-        odd = _bump(rng.uniform(-0.19, -0.1), rng.uniform(0.012, 0.025)) * np.ptp(usual) * rng.uniform(-1, 1)
-        ectopic = shifted * rng.uniform(-0.8, 0.8) + odd
-        waves["ectopic"] = [ectopic + wave - usual for wave in waves["sinus"]]
+        shifted = np.roll(usual, rng.integers(-8, 12))
+        odd = _bump(rng.uniform(-0.2, -0.1), rng.uniform(0.012, 0.03)) * np.ptp(usual) * rng.uniform(-1, 1)
+        ectopic = shifted * rng.uniform(-0.8, 0.9) + odd
+        # Only a late atrial beat has a P wave that is clear of the T wave before it.
+        real = nearest((labels == "S") & (np.roll(after_s, 1) > 0.62), 8)
+        if len(real) > 3 and rng.random() < 0.6:
+            ectopic = np.mean([_piece(example, beat, -0.26, -0.075) for beat in real], axis=0)
+        # Some patients have small P waves, and some a long PR interval. Their noise stays as it was.
+        size, earlier = rng.choice([1, log_uniform(rng, 0.4, 1.3)]), rng.choice([0, 0, rng.integers(20)])
+        scatter = [wave - usual for wave in waves["sinus"]]
+        for kind, wave in (("sinus", usual), ("ectopic", ectopic)):
+            waves[kind] = [size * np.roll(wave, -earlier) + each for each in scatter]
     return waves
 
 
-def _rhythm(rng: np.random.Generator, duration_s: float, *, ventricular: bool) -> Iterator[_Event]:
-    """Sinus rhythm that drifts and breathes, broken by this patient's own few kinds of arrhythmia."""
-    interval_s, breathing = log_uniform(rng, 0.45, 1.6), rng.choice([0.01, 0.03, rng.uniform(0, 0.14)])
-    kinds = rng.choice(["S", "S run", "S run", "AF", "AF", "block", *["V", "V run"] * ventricular], 2)
-    chance, goal_s, time_s, pause = log_uniform(rng, 0.02, 0.6), interval_s, 0.0, 1.0
-    while time_s < duration_s:
-        goal_s = log_uniform(rng, 0.35, 1.4) if rng.random() < 0.01 else goal_s
-        interval_s += 0.04 * (goal_s - interval_s)
-        sway = 1 + breathing * interval_s * np.sin(1.4 * time_s) + rng.normal(0, 0.012)
-        events, pause = [_Event(interval_s * sway * pause, "N", "sinus")], 1.0
-        kind = rng.choice(kinds) if rng.random() < chance and time_s > 3 else ""
-        count = int(log_uniform(rng, 2, 40)) if "run" in kind else 1
-        if kind.startswith("S") and interval_s > 0.5:
-            fast_s = max(
-                0.26, interval_s * (rng.uniform(0.35, 0.75) if count > 1 else rng.uniform(0.55, 0.85))
-            )
-            events += [_Event(fast_s * rng.normal(1, 0.03), "S", "ectopic") for _ in range(count)]
-            pause = rng.uniform(1, 1.3)
-        elif kind.startswith("V"):
-            early = rng.uniform(0.5, 0.85)
-            fast_s = log_uniform(rng, 0.26, 0.6) if count > 1 else max(0.3, interval_s * early)
-            events += [_Event(fast_s * rng.normal(1, 0.03), "V", "none") for _ in range(count)]
-            pause = 2 - early
-        elif kind == "AF":
-            mean_s, spread = log_uniform(rng, 0.4, 1.1), rng.uniform(0.12, 0.3)
-            for after_s in np.maximum(0.28, mean_s * rng.lognormal(0, spread, rng.integers(40, 200))):
-                label = "V" if ventricular and rng.random() < 0.03 else "N"
-                events.append(_Event(min(after_s, 0.6) if label == "V" else after_s, label, "fibrillation"))
-        elif kind == "block":
-            events += [_Event(interval_s, "", "sinus")] * rng.choice([1, 1, 1, 2, int(rng.integers(3, 15))])
-        time_s += sum(event.after_s for event in events)
-        yield from events
-
-
-def _lasting_rhythm(rng: np.random.Generator, duration_s: float) -> Iterator[_Event]:
-    """An atrial rhythm that lasts until the classifier remembers no other, after some sinus beats or none."""
-    interval_s, kind = log_uniform(rng, 0.55, 1.3), rng.choice(["pattern", "pattern", "AF", "AF", "flutter"])
-    early, pause, every = rng.uniform(0.58, 0.88), rng.uniform(1, 1.25), rng.choice([2, 2, 3, 4, 7])
-    spread, circuit_s, unsteady = rng.uniform(0.1, 0.25), rng.uniform(0.19, 0.27), rng.uniform(0.008, 0.025)
-    yield from [
-        _Event(interval_s * rng.normal(1, unsteady), "N", "sinus") for _ in range(rng.choice([0, 25]))
-    ]
-    for beat in range(int(duration_s / 0.3)):
-        if kind == "AF":
-            yield _Event(max(0.28, 0.8 * interval_s * rng.lognormal(0, spread)), "N", "fibrillation")
-        elif kind == "flutter":
-            circuits = 2 if np.sin(beat / every / 2) > 0 else rng.choice([2, 3, 4, 4])
-            yield _Event(circuit_s * circuits * rng.normal(1, 0.04), "N", "fibrillation")
-        elif beat % every == 1:
-            yield _Event(interval_s * early * rng.normal(1, 0.03), "S", "ectopic")
-        else:
-            yield _Event(
-                interval_s * (pause if (beat - 1) % every == 1 else 1) * rng.normal(1, unsteady), "N", "sinus"
-            )
-
-
 def _laid_out(
-    events: list[_Event], waves: dict[str, list[Wave]], rng: np.random.Generator, duration_s: int
+    events: list[Event], waves: dict[str, list[Wave]], rng: np.random.Generator, duration_s: int
 ) -> Example:
     signal_mv = np.zeros((duration_s + 2) * RATE_HZ)
     height_mv = np.ptp(waves["N"][0])
@@ -138,7 +81,8 @@ def _laid_out(
     )
     ramp_s = np.cumsum([rng.uniform(0, duration_s), rng.choice([0.1, 60])])
     widths = np.interp(times_s, ramp_s, [1, rng.choice([1, 1, rng.uniform(1.1, 1.6)])])
-    pace_s = events[0].after_s
+    pace_s, atrial_mv = events[0].after_s, height_mv * log_uniform(rng, 0.008, 0.07)
+    harmonics = np.array([[1], [2]]), rng.uniform(0, 7, (2, 1)), rng.uniform([1, 0], [2, 1])
     for event, time_s, width in zip(events, times_s, widths, strict=False):
         pace_s += 0.4 * (event.after_s - pace_s)
         squeeze, first = min(1, np.sqrt(pace_s / 0.75)), round(time_s * RATE_HZ) - 90
@@ -152,24 +96,23 @@ def _laid_out(
         signal_mv[first : first + len(wave)] += np.interp(source_s, _OFFSETS_S, wave)
         if event.atrial == "fibrillation":
             phases = np.cumsum(rng.normal(0.16, 0.12, len(wave))) + rng.uniform(0, 7)
-            signal_mv[first : first + len(wave)] += 0.025 * height_mv * np.sin(phases) * np.hanning(len(wave))
+            signal_mv[first : first + len(wave)] += atrial_mv * np.sin(phases) * np.hanning(len(wave))
+        elif event.circuits:
+            since = signal_mv[max(0, round((time_s - event.after_s) * RATE_HZ)) : first + 90]
+            orders, shifts, sizes = harmonics
+            phases = np.linspace(0, 2 * np.pi * event.circuits, len(since), endpoint=False)
+            since += atrial_mv * sizes @ np.sin(orders * phases + shifts)
     labels = np.array([event.label for event in events])
     signal = signal_mv[: duration_s * RATE_HZ].astype(np.float32)
     return Example(signal, times_s[: len(events)][labels != ""], labels[labels != ""])
 
 
-def composed(example: Example, rng: np.random.Generator, duration_s: int) -> Example | None:
+def composed(example: Example, plan: Plan, rng: np.random.Generator, duration_s: int) -> Example | None:
     """None if the record has no run of normal beats to cut waves from."""
     waves = _waves(example, rng)
     if not waves["N"]:
         return None
-    return _laid_out(list(_rhythm(rng, duration_s, ventricular=bool(waves["V"]))), waves, rng, duration_s)
-
-
-def lasting(example: Example, rng: np.random.Generator, duration_s: int) -> Example | None:
-    """Atrial bigeminy and its kin, AF or flutter. The databases label the beats of the last two N."""
-    waves = _waves(example, rng)
-    return _laid_out(list(_lasting_rhythm(rng, duration_s)), waves, rng, duration_s) if waves["N"] else None
+    return _laid_out(list(plan(rng, duration_s, ventricular=bool(waves["V"]))), waves, rng, duration_s)
 
 
 def steady(example: Example, rng: np.random.Generator, duration_s: int) -> Example:
@@ -184,7 +127,7 @@ def steady(example: Example, rng: np.random.Generator, duration_s: int) -> Examp
         waves = {"N": waves["V"][:1]}
     interval_s = rng.choice([log_uniform(rng, 0.21, 0.35), log_uniform(rng, 0.3, 2.4)])
     intervals_s = interval_s * rng.normal(1, 0.015 * rng.random(), int(duration_s / interval_s) + 9)
-    return _laid_out([_Event(after_s, UNKNOWN, "sinus") for after_s in intervals_s], waves, rng, duration_s)
+    return _laid_out([Event(after_s, UNKNOWN, "sinus") for after_s in intervals_s], waves, rng, duration_s)
 
 
 def simulated(rng: np.random.Generator) -> Example:

@@ -113,7 +113,7 @@ def train(data: Data, held_out: int | None, folder: Path) -> None:
         return np.asarray((odds * shares - targets[rows]) * importance)
 
     fitted = fit_network(
-        inputs, [160, 96, targets.shape[1]], gradient, steps=7000, dropout=0.1, jitter=0.1, decay=0.1
+        inputs, [112, 64, targets.shape[1]], gradient, steps=12000, dropout=0.15, jitter=0.25, decay=0.3
     )
     trained_on = "ludb, with noise from the first half of nstdb"
     weights.save("beat_delineation", weights.grouped("marks", fitted), trained_on=trained_on, folder=folder)

@@ -12,7 +12,7 @@ from analysis.beats.detector import ROUNDS, candidates_in
 from analysis.beats.network import Network, Numbers, Rows, columns
 from analysis.beats.surroundings import Neighbours, Round
 from analysis.block import RATE_HZ
-from analysis.training.beats import composing, disturbing
+from analysis.training.beats import composing, disturbing, plans
 from analysis.training.beats.examples import (
     LUDB_LEADS,
     Example,
@@ -63,7 +63,7 @@ def _holter_cases(data: Data, record: Record) -> list[_Case]:
         varied = disturbing.between_leads(one, other, rng) if rng.random() < 0.5 else one
         varied = disturbing.with_beats_dropped(disturbing.sped_up(varied, log_uniform(rng, 0.75, 1.35)), rng)
         cases.append(_case(disturbing.disturbed(data, varied, rng, _HARSH_DB if start_s % 900 else _MILD_DB)))
-    made = [composing.composed(rng.choice([first, second]), rng, 60) for _ in range(3)]  # type: ignore[arg-type]
+    made = [composing.composed(lead, plans.mixed, rng, 60) for lead in (first, first, second)]
     made += [composing.steady(first, rng, 12) for _ in range(12)]
     for example in filter(None, made):
         cases.append(
@@ -87,10 +87,11 @@ def _resting_cases(data: Data, record: Record) -> list[_Case]:
 def _cases_of_no_patient(data: Data) -> list[_Case]:
     rng = seeded("no patient")
     cases = [_case(disturbing.disturbed(data, composing.simulated(rng), rng, (8, 60))) for _ in range(24)]
-    for _ in range(150):
-        noise_mv = disturbing.noise(data, int(log_uniform(rng, 10, 150)) * RATE_HZ, rng).astype(np.float32)
-        cases.append(_case(Example(noise_mv, np.zeros(0), np.zeros(0, "U1"))))
-    return cases
+    noises = [disturbing.noise(data, int(log_uniform(rng, 10, 150)) * RATE_HZ, rng) for _ in range(150)]
+    noises += [disturbing.coloured_noise(120 * RATE_HZ, rng) for _ in range(60)]
+    return cases + [
+        _case(Example(each.astype(np.float32), np.zeros(0), np.zeros(0, "U1"))) for each in noises
+    ]
 
 
 def _fit(

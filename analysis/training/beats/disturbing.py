@@ -29,6 +29,42 @@ def between_leads(first: Example, second: Example, rng: np.random.Generator) -> 
     return replace(first, signal_mv=blend.astype(np.float32))
 
 
+def condensed(example: Example, rng: np.random.Generator) -> Example:
+    """Fewer normal beats between the ectopic ones: whole cycles are cut out, from one T-P segment to another."""
+    times_s, normal = example.times_s, example.labels == "N"
+    # The beat after a pause stays, and so does the one that an ectopic beat is coupled to.
+    spare = normal & np.roll(normal, 1) & np.roll(normal, -1)
+    spare[[0, -1]] = False
+    dropped = spare & (rng.random(len(spare)) < rng.choice([0.7, 0.9, 1]))
+    lead_s = min(0.3, 0.4 * float(np.median(np.diff(times_s))))
+    starts = np.rint((times_s - lead_s) * RATE_HZ).astype(np.intp).clip(0, len(example.signal_mv))
+    cycles = np.searchsorted(starts, np.arange(len(example.signal_mv)), "right") - 1
+    kept = ~dropped[cycles]
+    # Joining the slopes, not the levels, leaves no step at a cut.
+    signal_mv = np.cumsum(np.diff(example.signal_mv, prepend=example.signal_mv[0])[kept])
+    signal_mv -= ndimage.uniform_filter1d(signal_mv, 2 * RATE_HZ)
+    lost_s = np.cumsum(~kept).take(starts, mode="clip") / RATE_HZ
+    return Example(signal_mv, (times_s - lost_s)[~dropped], example.labels[~dropped])
+
+
+def retimed(example: Example, rng: np.random.Generator) -> Example:
+    """Wider or narrower complexes at the same rate, and then another rate with the same complexes."""
+    times_s, width, pace = example.times_s, log_uniform(rng, 0.8, 1.35), log_uniform(rng, 0.8, 1.5)
+    times_s = times_s[np.diff(times_s, prepend=-1) > 0.01]
+    half_s = np.minimum(0.07, np.diff(times_s) / 4)
+    knots_s = np.column_stack([times_s[:-1], times_s[:-1] + half_s, times_s[1:] - half_s]).ravel()
+    lengths_s = np.column_stack(
+        [width * half_s, pace * np.diff(times_s) - 2 * width * half_s, width * half_s]
+    )
+    moved_s = np.append(0, np.cumsum(lengths_s))[:-1]
+    sources = np.interp(np.arange(0, moved_s[-1], 1 / RATE_HZ), moved_s, knots_s) * RATE_HZ
+    signal_mv = np.interp(sources, np.arange(len(example.signal_mv)), example.signal_mv).astype(np.float32)
+    beats_s, unlabelled = (
+        np.interp(each, knots_s, moved_s) for each in (example.times_s, example.unlabelled)
+    )
+    return Example(signal_mv, beats_s[1:-2], example.labels[1:-2], unlabelled)
+
+
 def with_beats_dropped(example: Example, rng: np.random.Generator) -> Example:
     """Blocked P waves, ventricular standstill and asystole, so that no beat is seen just for being due."""
     signal_mv, times_s = example.signal_mv.copy(), example.times_s
@@ -52,6 +88,13 @@ def with_beats_dropped(example: Example, rng: np.random.Generator) -> Example:
     return Example(signal_mv, times_s[kept], example.labels[kept], example.unlabelled)
 
 
+def coloured_noise(count: int, rng: np.random.Generator) -> NDArray[np.float64]:
+    hz = np.fft.rfftfreq(count, 1 / RATE_HZ)
+    shape = (hz + 0.5) ** -rng.choice([0, rng.uniform(0, 1.5)]) / (1 + (hz / log_uniform(rng, 8, 200)) ** 4)
+    coloured = np.fft.irfft(np.fft.rfft(rng.normal(size=count)) * shape, count)
+    return np.asarray(0.6 * coloured / coloured.std())
+
+
 def noise(data: Data, count: int, rng: np.random.Generator) -> NDArray[np.float64]:
     """Recorded noise at a random speed, or now and then made-up noise. Its power is about 1."""
     choice = rng.random()
@@ -67,12 +110,7 @@ def noise(data: Data, count: int, rng: np.random.Generator) -> NDArray[np.float6
             rng.choice([-1, 1]) * (recorded[whole] + places % 1 * (recorded[whole + 1] - recorded[whole]))
         )
     if choice < 0.93:
-        hz = np.fft.rfftfreq(count, 1 / RATE_HZ)
-        shape = (hz + 0.5) ** -rng.choice([0, rng.uniform(0, 1.5)]) / (
-            1 + (hz / log_uniform(rng, 8, 200)) ** 4
-        )
-        coloured = np.fft.irfft(np.fft.rfft(rng.normal(size=count)) * shape, count)
-        return np.asarray(0.6 * coloured / coloured.std())
+        return coloured_noise(count, rng)
     # Electrode pops: steps that decay, and bare spikes.
     pops = np.where(rng.random(count) < log_uniform(rng, 0.1, 1) / RATE_HZ, rng.normal(0, 4, count), 0)
     tail = np.exp(-np.arange(min(count, 2 * RATE_HZ)) / rng.choice([0.5, log_uniform(rng, 20, 120)]))

@@ -7,6 +7,7 @@ from collections.abc import Callable, Sequence
 from itertools import pairwise
 
 import numpy as np
+from scipy.linalg import block_diag
 
 from analysis.beats.network import INPUT_LIMIT, Numbers, Rows, sigmoid, softmax
 
@@ -85,6 +86,26 @@ def fit_network(
     arrays = {"centre": centre, "scale": scale}
     for depth, (weight, bias) in enumerate(layers):
         arrays |= {f"weight{depth}": weight.astype(np.float16), f"bias{depth}": bias.copy()}
+    return arrays
+
+
+def joined(members: Sequence[dict[str, Numbers]]) -> dict[str, Numbers]:
+    """One network that gives the mean of these networks' outputs.
+
+    The first member takes every input, and the others only the first so many.
+    """
+    arrays = {name: members[0][name] for name in ("centre", "scale")}
+    last = sum(name.startswith("weight") for name in members[0]) - 1
+    for depth in range(last + 1):
+        weights, biases = ([member[f"{name}{depth}"] for member in members] for name in ("weight", "bias"))
+        if depth == last:
+            weight, bias = np.vstack(weights) / len(members), np.mean(biases, axis=0)
+        elif depth == 0:
+            padded = [np.pad(each, ((0, len(weights[0]) - len(each)), (0, 0))) for each in weights]
+            weight, bias = np.hstack(padded), np.concatenate(biases)
+        else:
+            weight, bias = block_diag(*weights), np.concatenate(biases)
+        arrays |= {f"weight{depth}": weight, f"bias{depth}": bias}
     return arrays
 
 

@@ -22,6 +22,7 @@ from analysis.training.rhythms.inputs import features, record_features, stage_in
 
 DATABASES = ("cinc2017", "chapman", "mitdb", "svdb")
 _SIMULATED = ("av_block_2", "av_block_2", "mobitz_2", "pac", "af")
+_STEADY_P = 0.12
 
 
 def examples(data: Data, record: Record, models: Path | None) -> Iterator[tuple[Array, Array]]:
@@ -37,6 +38,10 @@ def examples(data: Data, record: Record, models: Path | None) -> Iterator[tuple[
             is_af = np.full(len(kept), labels.AF in labels.diagnoses(record))
             kept[:-1] = False
             kept &= labels.FLUTTER not in labels.diagnoses(record)
+        elif record.database == "svdb":
+            # It marks no rhythms, and holds some AF: only a regular pulse or steady P waves are surely none.
+            is_af = np.zeros(len(kept), bool)
+            kept &= (rr_log_odds(found["irregularity"], models) < 0) | (found["atrial"][:, 1] > _STEADY_P)
         else:
             is_af = within(middle_s, record.annotations().rhythm("AFIB"))
             kept &= ~within(middle_s, record.annotations().rhythm("AFL"))
