@@ -105,6 +105,9 @@ DATABASES: dict[str, Any] = {
     if _DATABASE_URL
     else _SQLITE
 }
+if _DATABASE_URL:
+    # Django switches prepared statements off; only `backend.sql` makes any.
+    DATABASES["default"].setdefault("OPTIONS", {}).setdefault("prepare_threshold", 2)
 REDIS_URL = environment.text("REDIS_URL")
 
 HEARTBEAT_URL = environment.address("HOLTERLINE_HEARTBEAT_URL")

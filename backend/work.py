@@ -22,6 +22,7 @@ logger = logging.getLogger(__name__)
 LEASE = timedelta(seconds=15)
 _RENEW_EVERY_S = 4
 _MAX_BACK_OFF_S = 300
+_FREE = "due_at <= %s AND (lease_until IS NULL OR lease_until < %s)"
 _HELD = "id = %s AND lease_token = %s"
 
 
@@ -75,13 +76,13 @@ class Work(models.Model):
 
     @classmethod
     def claim(cls, pk: int) -> Self | None:
-        token, now = uuid.uuid4(), timezone.now()
-        lease = {"lease_token": token, "lease_until": now + LEASE}
-        free = "id = %s AND due_at <= %s AND (lease_until IS NULL OR lease_until < %s)"
+        now = timezone.now()
+        lease = {"lease_token": uuid.uuid4(), "lease_until": now + LEASE}
         # One conditional UPDATE decides between workers. Counting here counts attempts that were killed, too.
-        if not sql.update(cls, free, pk, now, now, attempts=sql.Expression("attempts + 1"), **lease):
-            return None
-        return sql.first(cls, _HELD, pk, token)
+        counted = sql.Expression("attempts + 1")
+        return next(
+            iter(sql.updated(cls, f"id = %s AND {_FREE}", pk, now, now, attempts=counted, **lease)), None
+        )
 
     @classmethod
     def run(cls, pk: int) -> None:

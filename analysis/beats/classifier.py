@@ -17,8 +17,8 @@ from analysis.weights import Weights
 
 # Q is a paced beat here.
 CLASSES = np.array(list("NSVFQ"))
-# Chosen by cross-validation on svdb: the composed rhythms tilt the networks from V towards S.
-_PRIORS = np.array([1, 1.15, 1.8, 1, 1], np.float32)
+# Chosen by cross-validation on svdb.
+_PRIORS = np.array([1, 1.3, 1.5, 1, 1], np.float32)
 # Fusion and pacing are each learned from very few patients, so either label needs this chance. Short of it,
 # most of a fusion beat's chance goes to V, and a paced beat's to N: a bundle branch block can resemble it.
 _SURE = np.array([0.9, 0.9], np.float32)

@@ -92,7 +92,7 @@ class Decoder:
         return paths.T
 
     def _lattice(self, sequences: Numbers) -> Numbers:
-        """(frames, tiles, states, models, sequences of a tile): the best score there, less the state's offset."""
+        """(frames, tiles, states, models, rows): the best score there, less the state's offset."""
         count, frames, features = sequences.shape
         tiles = -(-count // TILE_ROWS)
         powers = np.empty((2 * features + 1, frames, tiles * TILE_ROWS), np.float32)

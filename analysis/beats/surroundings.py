@@ -111,7 +111,7 @@ class Round:
         )
 
     def _levels_before(self, log_energy: Rows, logits: Rows) -> Numbers:
-        """For each candidate: the slow and the fast mean energy of the sure beats before it, and their count."""
+        """For each candidate: a slow and a fast mean energy of the sure beats before it, and their count."""
         sure = logits > 2
         slow, fast, trust = levels = list(self._levels)
         for energy in log_energy[sure].tolist():

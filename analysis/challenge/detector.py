@@ -17,7 +17,7 @@ _MIN_LIKENESS = 0.85
 _MAX_BPM = 150
 _RULES = {
     Kind.BRUGADA_TYPE1: "a coved ST segment from a high J point into a negative T wave",
-    Kind.BRUGADA_TYPE2: "a saddleback ST segment from a high J point",
+    Kind.BRUGADA_TYPE2: "a saddleback ST segment from a high J point above the T wave",
 }
 
 
@@ -66,7 +66,7 @@ class BrugadaPattern(Detector):
         beat, rr_s = typical(cuts), float(np.median(np.diff(cuts["time_s"])))
         shape = pattern.measure(beat, rr_s, source.fs_hz)
         clear = np.median(beat.likeness) >= _MIN_LIKENESS and pattern.is_clear(beat, shape)
-        if not (clear and shape.kind and 60 / rr_s <= _MAX_BPM):
+        if not (clear and shape.kind and shape.is_marked and 60 / rr_s <= _MAX_BPM):
             self.streak = 0
             return
         if shape.kind != self.kind or not self.streak:

@@ -19,7 +19,9 @@ RAISED_MV, _MIN_DIP_MV = 0.1, 0.05
 _TRIANGLE_MV, _MIN_TRIANGLE_MS = 0.5, 160
 _MAX_FALL_IN_40_MS_MV = 0.4
 # Under half a small square, a wave cannot be told from flat on paper.
-_VISIBLE_MV = 0.03
+_VISIBLE_MV = 0.05
+_MAX_SAG_MV = 0.08
+_LATE_TAKE_OFF_MS, _HIGH_TAKE_OFF_MV = 120, 2 * J_MV
 MAX_ERROR_MV = 0.05
 _RIGHT_PRECORDIAL = re.compile(r"(?<![a-z0-9])v[123](?![a-z0-9])", re.IGNORECASE)
 
@@ -33,6 +35,16 @@ class Shape:
     st40_mv: float
     st80_mv: float
     t_mv: float
+    take_off_ms: float
+    """From the QRS onset."""
+
+    @property
+    def is_marked(self) -> bool:
+        """Saddlebacks are common. One is marked if it takes off above its T wave, and late or very high."""
+        if self.kind != Kind.BRUGADA_TYPE2:
+            return self.kind is not None
+        late_or_high = self.take_off_ms >= _LATE_TAKE_OFF_MS or self.j_mv >= _HIGH_TAKE_OFF_MV
+        return self.j_mv > self.t_mv and late_or_high
 
     @property
     def corrado_index(self) -> float:
@@ -64,7 +76,10 @@ def conclusion(lead: str, carries_st: bool, episodes: Iterable[Episode], readabl
     if reason or not readable:
         note = reason or "The Brugada pattern can't be judged: the signal is unreadable."
         return {"brugada": "not_judged", "brugada_note": note}
-    return {"brugada": "none", "brugada_note": "No Brugada pattern was seen in this lead."}
+    return {
+        "brugada": "none",
+        "brugada_note": "No type 1 pattern, and no marked type 2, was seen in this lead.",
+    }
 
 
 def allowance_mv(fs_hz: float) -> float:
@@ -93,18 +108,18 @@ def measure(beat: Typical, rr_s: float, fs_hz: float) -> Shape:
         elif _is_saddleback(after_mv, j_mv, _rise_ms(sharp_mv, j)):
             kind = Kind.BRUGADA_TYPE2
     t_mv = after_mv[lowest] if kind == Kind.BRUGADA_TYPE1 else t_wave_mv[np.abs(t_wave_mv).argmax()]
-    return Shape(kind, j_mv, st40_mv, st80_mv, float(t_mv))
+    return Shape(kind, j_mv, st40_mv, st80_mv, float(t_mv), MS * (j - beat.onset))
 
 
 def _is_coved(after_mv: Floats) -> bool:
-    """Straight or bowed upwards, all the way into a negative T wave. After an r', the ST segment sags."""
+    """Falling all the way into a negative T wave. After an r', the ST segment sags far below that line."""
     lowest = int(after_mv.argmin())
     if lowest <= _samples(80) or after_mv[lowest] > -_VISIBLE_MV:
         return False
     descent_mv = after_mv[: lowest + 1]
     rebound_mv = (descent_mv - np.minimum.accumulate(descent_mv)).max()
     sag_mv = np.mean(np.linspace(after_mv[0], after_mv[lowest], lowest + 1) - descent_mv)
-    return bool(rebound_mv < _VISIBLE_MV and sag_mv < _VISIBLE_MV)
+    return bool(rebound_mv < _VISIBLE_MV and sag_mv < _MAX_SAG_MV)
 
 
 def _is_saddleback(after_mv: Floats, j_mv: float, rise_ms: float) -> bool:

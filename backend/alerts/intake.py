@@ -4,6 +4,7 @@ from datetime import timedelta
 
 from django.utils import timezone
 
+from backend import sql
 from backend.alerts import escalation
 from backend.alerts.grouping import gap_s, grows_from, is_part_of, outranks, same_event
 from backend.alerts.kinds import KINDS, LATE_AFTER, SETTLE, Category, Priority, look_alike
@@ -13,15 +14,21 @@ from backend.alerts.models import Alert, Entry, Sighting
 # Whoever answered a high-priority alert this long ago did not answer for an episode that starts now.
 _ANSWER_COVERS = timedelta(minutes=15)
 _NEIGHBOURS = 50
+_STILL_WATCHED = (
+    "episode_id = %s AND EXISTS "
+    "(SELECT 1 FROM alerts_alert alert WHERE alert.id = alerts_sighting.alert_id AND state IN (%s, %s))"
+)
 
 
 def take(sighting: Sighting) -> None:
     """Store an unsaved sighting. One whose episode is known already only brings that one up to date."""
     progress = {name: getattr(sighting, name) for name in ("end_s", "ended_at", "ongoing", "rate_bpm")}
-    known = Sighting.objects.filter(episode=sighting.episode) if sighting.episode else Sighting.objects.none()
     # An episode that goes on comes here with every upload, and costs this one query.
-    if known.filter(alert__state__in=Alert.WATCHED).update(**progress):
+    if sighting.episode and sql.update(
+        Sighting, _STILL_WATCHED, sighting.episode.pk, *Alert.WATCHED, **progress
+    ):
         return
+    known = Sighting.objects.filter(episode=sighting.episode) if sighting.episode else Sighting.objects.none()
     with patient_locked(sighting.patient_id):
         if known.update(**progress):
             sighting = known.select_related("alert").get()

@@ -30,7 +30,7 @@ def between_leads(first: Example, second: Example, rng: np.random.Generator) -> 
 
 
 def condensed(example: Example, rng: np.random.Generator) -> Example:
-    """Fewer normal beats between the ectopic ones: whole cycles are cut out, from one T-P segment to another."""
+    """Fewer normal beats between the ectopic ones: whole cycles are cut out, at the T-P segment."""
     times_s, normal = example.times_s, example.labels == "N"
     # The beat after a pause stays, and so does the one that an ectopic beat is coupled to.
     spare = normal & np.roll(normal, 1) & np.roll(normal, -1)

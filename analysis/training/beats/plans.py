@@ -150,7 +150,7 @@ def _long_and_short(rng: np.random.Generator, duration_s: float) -> Iterator[Eve
 
 
 def runs(rng: np.random.Generator, duration_s: float, *, ventricular: bool) -> Iterator[Event]:
-    """A sudden tachycardia or a ventricular rhythm that lasts for minutes, between stretches of sinus rhythm."""
+    """A sudden tachycardia or a ventricular rhythm of up to minutes, between stretches of sinus rhythm."""
     interval_s, label = log_uniform(rng, 0.58, 1.2), rng.choice(["S", "V"]) if ventricular else "S"
     run_s = log_uniform(rng, 0.3, 1.1) if label == "V" else max(0.28, interval_s * rng.uniform(0.35, 0.7))
     time_s, pause = 0.0, 1.0

@@ -24,7 +24,9 @@ def patterns(result):
     [
         ("sinus:12:coved_mv=0.25", ["brugada_type1"]),
         ("sinus@50:12:coved_mv=0.7:qrs_scale=1.25:wander_mv=0.15:mains_mv=0.1", ["brugada_type1"]),
-        ("sinus@110:12:saddleback_mv=0.3", ["brugada_type2"]),
+        ("sinus@110:12:saddleback_mv=0.5", ["brugada_type2"]),
+        ("sinus:12:saddleback_mv=0.35:qrs_scale=1.4:t_scale=0.3", ["brugada_type2"]),
+        ("sinus:12:saddleback_mv=0.3", []),
         ("sinus:12:coved_mv=0.12", []),
         ("sinus:12:st_mv=0.3", []),
         ("rbbb:12", []),
