@@ -205,7 +205,7 @@ class Analyser:
             *self._rhythms.feed(block, beats, ventricular, self.thresholds),
             *self._unreadable.feed(block),
         ]
-        return Findings(beats.beats, self._stamped(episodes), quality, block.start_s)
+        return Findings(self._rhythms.beats, self._stamped(episodes), quality, block.start_s)
 
     def _stamped(self, episodes: Sequence[Episode]) -> tuple[Episode, ...]:
         """Stages count in whole seconds, but resampling a second takes a few samples of the next."""

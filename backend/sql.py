@@ -97,7 +97,8 @@ def first(model: type[M], where: LiteralString, *params: Any, lock: bool = False
 
 def _updating(model: type[Model], where: str, changes: dict[str, Any]) -> tuple[str, list[Any]]:
     database = connections[DEFAULT_DB_ALIAS]
-    assignments, values = [], []
+    assignments: list[str] = []
+    values: list[Any] = []
     for name, change in changes.items():
         field = _fields(model).get(name) or _fields(model)[f"{name}_id"]
         if isinstance(change, Expression):

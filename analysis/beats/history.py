@@ -35,7 +35,7 @@ class FadingMeans:
         self._sums = np.zeros((len(spans), 1 + width))
         self._place = 0
 
-    def feed(self, rows: Rows, weights: Rows) -> tuple[Rows, Rows]:
+    def feed(self, rows: Rows, weights: Numbers) -> tuple[Rows, Rows]:
         """Before each row: the means (rows, spans, width), and each one's weight as a share of its span.
 
         The stream's first row is its own mean.

@@ -65,7 +65,7 @@ def portray(clean_mv: Signal, fiducials: Numbers, origin: int, models: Path | No
     bends = np.abs(upright[:, 4:] - 2 * upright[:, 2:-2] + upright[:, :-4])
     roughness = [bends[:, span(start, stop)].sum(axis=1) / (stop - start) for start, stop in _QUIET_SPANS]
     return Portraits(
-        shapes * (windows.signs / lengths)[:, None],
+        columns(shapes * (windows.signs / lengths)[:, None]),
         np.log(lengths * windows.heights_mv),
         windows.signs,
         np.log(columns(*roughness) + 0.003),

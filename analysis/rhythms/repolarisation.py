@@ -55,7 +55,7 @@ def absolute(segment: Segment, lead: str) -> Reading | None:
     raised_mv = min(segment.st_early_mv, segment.st_mv) - (0.1 if right_sided else 0.0)
     may_invert = lead in ("V1", "V2", "III", "AVL")
     degrees = (
-        min(likely(depression), membership(-segment.st_mv, 0.0, 0.06)),
+        min(likely(depression), membership(-segment.st_mv, 0.02, 0.08)),
         min(likely(elevation), membership(raised_mv, 0.07, 0.13)),
         0.0 if may_invert else min(likely(inversion), membership(-segment.t_mv, 0.02, 0.08)),
     )

@@ -52,6 +52,11 @@ class Silence(Detector):
         from_s = max(self.quiet_since_s + T_WAVE_S, now_s - PAST_S)
         active_s = last_activity_s(context.block, from_s, settled_s - P_WAVE_S, recent)
         if active_s is not None:
+            # Whatever ended the silence may have come just after the limit, and within the same second.
+            limit_s = self.quiet_since_s + context.thresholds.asystole_s
+            unraised = active_s > limit_s and not log.ongoing(Kind.ASYSTOLE)
+            if unraised and last_activity_s(context.block, from_s, limit_s, recent) is None:
+                self._report(Kind.ASYSTOLE, limit_s, now_s, log)
             log.close(Kind.ASYSTOLE)
             self.quiet_since_s = active_s
         if settled_s - self.quiet_since_s >= context.thresholds.asystole_s:

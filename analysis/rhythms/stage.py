@@ -5,7 +5,7 @@ from pathlib import Path
 
 from analysis.block import RATE_HZ, BeatView, Block, VentricularView
 from analysis.challenge.detector import BrugadaPattern
-from analysis.findings import Episode, Thresholds
+from analysis.findings import Beats, Episode, Thresholds, blank_beats
 from analysis.rhythms.af import AtrialFibrillation
 from analysis.rhythms.av_block import AvBlock
 from analysis.rhythms.detector import Context, Detector, Source
@@ -56,6 +56,11 @@ class RhythmStage:
     def verdict(self) -> str | None:
         """After `finish`: the model's verdict, if the stream was a short file."""
         return self._short_file.verdict
+
+    @property
+    def beats(self) -> Beats:
+        """Those of the last block, without the P waves that were taken for beats."""
+        return self._context.beats.beats if self._context else blank_beats()
 
     def feed(
         self, block: Block, beats: BeatView, ventricular: VentricularView, thresholds: Thresholds

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
+from analysis.beats.network import unit
 from analysis.rhythms.cycle import MARK, detrended
 from analysis.rhythms.padded import Array
 from analysis.rhythms.saved import Saved
@@ -16,6 +17,9 @@ _SMALL = 0.45
 _MAX_P_MV = 0.45
 _ALIKE = 0.65
 _PATIENCE = 8
+# With no P wave to go by: a low, blunt hump, far less steep than the last beat and no copy of it.
+_TINY, _MAX_HUMP_MV, _BLUNT, _SAME_SHAPE, _COPY = 0.25, 0.3, 0.33, 0.85, 0.95
+_HUMPS = detrended(np.exp(-0.5 * np.square((np.arange(_WIDTH) - np.arange(5, 14)[:, None]) / 2.8)))
 
 
 @dataclass
@@ -24,6 +28,7 @@ class LonePWaves(Saved):
 
     steepest_mv: float = 0.0
     before_mv: Array = field(default_factory=lambda: np.zeros(0, np.float32))
+    qrs_mv: Array = field(default_factory=lambda: np.zeros(0, np.float32))
     small_count: int = 0
     """Small beats in a row that were no P waves: after a few, they are the patient's usual ones."""
 
@@ -33,13 +38,14 @@ class LonePWaves(Saved):
         lone = np.zeros(len(labels), bool)
         for index, (mv, label) in enumerate(zip(steepest_mv.tolist(), labels.tolist(), strict=True)):
             if mv < _SMALL * self.steepest_mv:
-                lone[index] = self._is_p_wave(centres_mv[index])
+                lone[index] = self._is_p_wave(centres_mv[index]) or self._is_hump(centres_mv[index], mv)
                 self.small_count += not lone[index]
                 if lone[index] or self.small_count < _PATIENCE:
                     continue
             self.small_count = 0
             if label == "N":
                 self.steepest_mv, self.before_mv = mv, waves_mv[index, _BEFORE_QRS]
+                self.qrs_mv = centres_mv[index]
         return lone
 
     def _is_p_wave(self, centre_mv: Array) -> bool:
@@ -48,3 +54,12 @@ class LonePWaves(Saved):
         return bool(
             np.ptp(shape) < _MAX_P_MV and (1 - ((known - shape) ** 2).sum(axis=1) / scale).max() > _ALIKE
         )
+
+    def _is_hump(self, centre_mv: Array, steepest_mv: float) -> bool:
+        """A paced patient's P waves show only once the pacemaker fails."""
+        shape = detrended(centre_mv)
+        height_mv = np.ptp(shape)
+        if steepest_mv > min(_TINY * self.steepest_mv, _BLUNT * height_mv) or height_mv > _MAX_HUMP_MV:
+            return False
+        likeness = unit(np.vstack([_HUMPS, detrended(self.qrs_mv)]))[0] @ shape / np.linalg.norm(shape)
+        return bool(np.abs(likeness[:-1]).max() > _SAME_SHAPE and likeness[-1] < _COPY)

@@ -1,4 +1,4 @@
-"""The fast forms of filters, products and running means give what the plain forms do, however rows are cut."""
+"""The fast filters, products and running means give what the plain ones do, however rows are cut."""
 
 import numpy as np
 import pytest

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from analysis.block import RATE_HZ
 from analysis.simulator import Scene, simulate
 from analysis.training.beats.examples import UNKNOWN, Example, log_uniform
-from analysis.training.beats.plans import Event, Plan
+from analysis.training.beats.plans import Event, Plan, salvos
 
 Wave = NDArray[np.float64]
 _OFFSETS_S = np.arange(-90, 150) / RATE_HZ
@@ -62,7 +62,7 @@ def _waves(example: Example, rng: np.random.Generator) -> dict[str, list[Wave]]:
         if len(real) > 3 and rng.random() < 0.6:
             ectopic = np.mean([_piece(example, beat, -0.26, -0.075) for beat in real], axis=0)
         # Some patients have small P waves, and some a long PR interval. Their noise stays as it was.
-        size, earlier = rng.choice([1, log_uniform(rng, 0.4, 1.3)]), rng.choice([0, 0, rng.integers(20)])
+        size, earlier = rng.choice([1, log_uniform(rng, 0.4, 1.3)]), rng.choice([0, 0, int(rng.integers(20))])
         scatter = [wave - usual for wave in waves["sinus"]]
         for kind, wave in (("sinus", usual), ("ectopic", ectopic)):
             waves[kind] = [size * np.roll(wave, -earlier) + each for each in scatter]
@@ -113,6 +113,33 @@ def composed(example: Example, plan: Plan, rng: np.random.Generator, duration_s:
     if not waves["N"]:
         return None
     return _laid_out(list(plan(rng, duration_s, ventricular=bool(waves["V"]))), waves, rng, duration_s)
+
+
+def with_long_qt(example: Example, rng: np.random.Generator, duration_s: int) -> Example | None:
+    """A slow rate and a tall T wave that comes as late as a PVC would."""
+    waves = _waves(example, rng)
+    if not waves["N"]:
+        return None
+    t_wave = (
+        _bump(rng.uniform(0.33, 0.52), rng.uniform(0.035, 0.06)) * rng.uniform(0.25, 1) * rng.choice([-1, 1])
+    )
+    waves["N"] = [wave + np.ptp(wave) * t_wave for wave in waves["N"]]
+    intervals_s = rng.uniform(0.85, 2) * rng.normal(1, 0.03, 2 * duration_s)
+    return _laid_out([Event(after_s, "N", "sinus") for after_s in intervals_s], waves, rng, duration_s)
+
+
+def with_smooth_salvos(example: Example, rng: np.random.Generator, duration_s: int) -> Example | None:
+    """The V beats are made up: wide and blunt, so that a run of them is nearly a sine."""
+    waves = _waves(example, rng)
+    if not waves["N"]:
+        return None
+    width_s, height_mv = rng.uniform(0.028, 0.055), np.ptp(waves["N"][0]) * log_uniform(rng, 0.4, 2)
+    shape = _bump(0, width_s) - rng.uniform(0.2, 0.6) * _bump(
+        rng.uniform(0.14, 0.28), rng.uniform(0.04, 0.07)
+    )
+    shape += rng.uniform(-0.3, 0.3) * _bump(rng.uniform(-0.06, 0.06), rng.uniform(0.012, 0.03))
+    waves["V"] = [shape * height_mv * size for size in rng.choice([-1, 1]) * rng.uniform(0.75, 1.1, 4)]
+    return _laid_out(list(salvos(rng, duration_s, ventricular=True)), waves, rng, duration_s)
 
 
 def steady(example: Example, rng: np.random.Generator, duration_s: int) -> Example:

@@ -65,6 +65,13 @@ def _holter_cases(data: Data, record: Record) -> list[_Case]:
         cases.append(_case(disturbing.disturbed(data, varied, rng, _HARSH_DB if start_s % 900 else _MILD_DB)))
     made = [composing.composed(lead, plans.mixed, rng, 60) for lead in (first, first, second)]
     made += [composing.steady(first, rng, 12) for _ in range(12)]
+    made += [composing.with_smooth_salvos(first, rng, 45) for _ in range(4)]
+    if (first.labels == "V").sum() > 5:
+        made += [composing.composed(lead, plans.salvos, rng, 45) for lead in (first, first, second, second)]
+    made += [composing.with_long_qt(first, rng, 45) for _ in range(2)]
+    starts_s = rng.integers(int(first.duration_s) - 60, size=3).tolist()
+    stretches = [first.cut(start_s, start_s + 40) for start_s in starts_s]
+    made += [disturbing.paced(each, rng) for each in stretches if len(each.times_s) > 9]
     for example in filter(None, made):
         cases.append(
             _case(disturbing.disturbed(data, example, rng, _MILD_DB) if rng.random() < 0.7 else example)
@@ -89,6 +96,8 @@ def _cases_of_no_patient(data: Data) -> list[_Case]:
     cases = [_case(disturbing.disturbed(data, composing.simulated(rng), rng, (8, 60))) for _ in range(24)]
     noises = [disturbing.noise(data, int(log_uniform(rng, 10, 150)) * RATE_HZ, rng) for _ in range(150)]
     noises += [disturbing.coloured_noise(120 * RATE_HZ, rng) for _ in range(60)]
+    # At the start of a stream there is nothing to compare a candidate with.
+    noises += [disturbing.coloured_noise(int(rng.integers(1, 4)) * RATE_HZ, rng) for _ in range(900)]
     return cases + [
         _case(Example(each.astype(np.float32), np.zeros(0), np.zeros(0, "U1"))) for each in noises
     ]
@@ -116,7 +125,7 @@ def train(data: Data, held_out: int | None, folder: Path) -> None:
     cases = [case for case in (*cases, *_cases_of_no_patient(data)) if len(case.targets)]
     looks = [case.seen.looks for case in cases]
     rough = Network(_fit(cases[::3], looks[::3], None, [24], 1200))
-    fitted = {"looks": _fit(cases, looks, [rough(rows)[:, 0] for rows in looks], [96, 48, 16], 12_000)}
+    fitted = {"looks": _fit(cases, looks, [rough(rows)[:, 0] for rows in looks], [96, 48, 16], 26_000)}
     network = Network(fitted["looks"])
     first = [network.with_last_hidden(rows) for rows in looks]
     logits = [output[:, 0] for output, _ in first]
@@ -126,7 +135,7 @@ def train(data: Data, held_out: int | None, folder: Path) -> None:
             near = Neighbours()
             near.feed(case.seen, len(own))
             inputs.append(columns(Round().features(near, own, output[:, 0]), hidden))
-        fitted[f"round{number}"] = _fit(cases, inputs, logits, [64, 32], 5000)
+        fitted[f"round{number}"] = _fit(cases, inputs, logits, [64, 32], 9000)
         network = Network(fitted[f"round{number}"])
         logits = [network(rows)[:, 0] for rows in inputs]
     arrays = {

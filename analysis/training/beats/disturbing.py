@@ -88,6 +88,24 @@ def with_beats_dropped(example: Example, rng: np.random.Generator) -> Example:
     return Example(signal_mv, times_s[kept], example.labels[kept], example.unlabelled)
 
 
+def paced(example: Example, rng: np.random.Generator) -> Example:
+    """In stretches, a pacemaker's spikes before the QRS, the P wave or both. Filters make them ring."""
+    offsets = np.arange(-30, 31)
+    ringing = np.exp(-np.abs(offsets) / rng.choice([0.5, rng.uniform(1, 7)]))
+    spike = ringing * np.cos(offsets * rng.uniform(1.6, np.pi) + rng.uniform(-1, 1))
+    spike *= example.qrs_mv() * log_uniform(rng, 0.5, 8) * rng.choice([-1, 1])
+    leads_s = np.array([rng.uniform(0.03, 0.09), rng.uniform(0.17, 0.28)])[
+        rng.permutation(2)[: rng.integers(1, 3)]
+    ]
+    pacing = np.sin(example.times_s / rng.uniform(2, 12) + rng.uniform(0, 7)) > -0.6
+    places = np.rint((example.times_s[pacing, None] - leads_s) * RATE_HZ).astype(np.intp).ravel()
+    pulses = np.zeros(len(example.signal_mv))
+    pulses[places.clip(0, len(pulses) - 1)] = rng.uniform(0.6, 1, len(places))
+    return replace(
+        example, signal_mv=example.signal_mv + np.convolve(pulses, spike, "same").astype(np.float32)
+    )
+
+
 def coloured_noise(count: int, rng: np.random.Generator) -> NDArray[np.float64]:
     hz = np.fft.rfftfreq(count, 1 / RATE_HZ)
     shape = (hz + 0.5) ** -rng.choice([0, rng.uniform(0, 1.5)]) / (1 + (hz / log_uniform(rng, 8, 200)) ** 4)

@@ -167,6 +167,18 @@ def runs(rng: np.random.Generator, duration_s: float, *, ventricular: bool) -> I
         yield from events
 
 
+def salvos(rng: np.random.Generator, duration_s: float, *, ventricular: bool) -> Iterator[Event]:
+    """Short, fast runs of V beats, the first of which may fall on a T wave."""
+    interval_s, time_s = log_uniform(rng, 0.5, 1.1), 0.0
+    while time_s < duration_s:
+        events = [Event(interval_s * each, "N", "sinus") for each in rng.normal(1, 0.03, rng.integers(6, 16))]
+        events[0] = Event(interval_s * rng.uniform(1, 1.6), "N", "sinus")
+        paces_s = log_uniform(rng, 0.22, 0.48) * rng.normal(1, 0.05, rng.choice([3, 4, 6, 9]))
+        events += [Event(pace_s, "V", "none") for pace_s in (rng.uniform(0.27, 0.5), *paces_s) if ventricular]
+        time_s += sum(event.after_s for event in events)
+        yield from events
+
+
 def _with_pvcs(events: Iterable[Event], rng: np.random.Generator) -> Iterator[Event]:
     """The same rhythm, with some of its conducted beats forestalled by a ventricular one."""
     chance, coupling_s, owed_s = log_uniform(rng, 0.02, 0.4), rng.uniform(0.38, 0.6), 0.0

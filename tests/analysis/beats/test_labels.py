@@ -33,7 +33,9 @@ def test_bundle_branch_block_is_an_attribute_of_normal_beats():
 
 def test_each_shape_has_a_family_of_its_own():
     beats, labels, _ = beats_and_truth("bigeminy:40")
-    assert sorted(set(zip(beats["family"].tolist(), labels.tolist(), strict=True))) == [(0, "V"), (1, "N")]
+    # The stream's first beats may be too doubtful to found a family.
+    families = [set(beats["family"][2:][labels[2:] == label].tolist()) for label in "NV"]
+    assert families in ([{0}, {1}], [{1}, {0}])
 
 
 @pytest.mark.parametrize("ramp_s", [0.1, 60])

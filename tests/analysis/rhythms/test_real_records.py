@@ -51,6 +51,14 @@ def test_p_waves_alone_are_asystole(ecg_data, name):
     signal_mv, marks = opening(ecg_data, name, 70)
     times_s, _ = marks.beats()
     drop_beats(signal_mv, times_s, np.flatnonzero((times_s > 45) & (times_s < 57)))
-    asystole = next(each for each in analyse(signal_mv, 360).episodes if each.kind == "asystole")
-    assert asystole.raised_s < 57
-    assert asystole.end_s > 55
+    result = analyse(signal_mv, 360)
+    asystoles = [each for each in result.episodes if each.kind == "asystole"]
+    assert asystoles[0].raised_s < 53
+    assert sum(each.end_s - each.start_s for each in asystoles) > 11
+    assert not ((result.beats["time_s"] > 46) & (result.beats["time_s"] < 56)).any()
+
+
+def test_p_waves_after_a_pacemaker_stops_are_asystole(ecg_data):
+    signal_mv = Data(ecg_data).record("cinc2015", "a776s").open().read()[270 * 250 : 300 * 250]
+    (asystole,) = (each for each in analyse(signal_mv).episodes if each.kind == "asystole")
+    assert asystole.start_s == pytest.approx(25.1, abs=0.4)
