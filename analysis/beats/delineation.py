@@ -9,14 +9,11 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
-from numpy.typing import NDArray
 
 from analysis import weights
-from analysis.beats.candidates import low_passed
 from analysis.beats.network import Rows, columns, network_in
-from analysis.beats.voters import wavelet_decoding
-from analysis.beats.windows import BEFORE, Windows, cut_windows, span
-from analysis.block import RATE_HZ, Signal
+from analysis.beats.windows import BEFORE, Windows, span
+from analysis.block import RATE_HZ
 
 # The positions, in samples from the fiducial, that each mark can have. Its last output means "there is none".
 MARKS = {
@@ -62,15 +59,6 @@ class Delineation:
     @property
     def qrs_ms(self) -> Rows:
         return self.qrs_offset_ms - self.qrs_onset_ms
-
-
-def delineate(signal_mv: Signal, times_s: NDArray[np.float64], models: Path | None = None) -> Delineation:
-    """Measure the beats at these times of a 250 Hz signal, which may be a single beat or an average of many.
-
-    It reads from 0.37 s before each time to 0.55 s after it; past the signal's ends, their values are held.
-    """
-    windows = cut_windows(low_passed(np.asarray(signal_mv, np.float32)), np.asarray(times_s) * RATE_HZ)
-    return measure(windows, wavelet_decoding(weights.load("beat_hmms", models), windows)[1], models)
 
 
 def network_inputs(windows: Windows, path_limits: Rows) -> Rows:

@@ -32,14 +32,8 @@ def _detail_matrix(length: int, step: int) -> Rows:
     return np.hstack([detail[:, ::step] for detail in reversed(coarse_to_fine)]).astype(np.float32)
 
 
-def haar_cwt(windows: Numbers, step: int = 1, scales: int = HAAR_SCALES) -> Rows:
-    """The continuous Haar transform at scales of 1 to `scales` samples. A beat's ends are held beyond it."""
-    halves = _haar_halves(windows, step, scales)
-    return np.asarray((halves / np.sqrt(np.arange(1, scales + 1, dtype=np.float32))[:, None, None]).T)
-
-
 def haar_features(windows: Numbers, step: int = 1, scales: int = HAAR_SCALES) -> Rows:
-    """Kičmerová: the Haar coefficients, squared, as a share of the beat's largest."""
+    """Kičmerová: the squared Haar CWT at scales 1 to `scales`, as a share of the beat's largest."""
     energy = _haar_halves(windows, step, scales)
     energy *= energy
     energy *= 1 / np.arange(1, scales + 1, dtype=np.float32)[:, None, None]
@@ -48,7 +42,7 @@ def haar_features(windows: Numbers, step: int = 1, scales: int = HAAR_SCALES) ->
 
 
 def _haar_halves(windows: Numbers, step: int, scales: int) -> Rows:
-    """(scales, frames, beats): the area of the first half less that of the second."""
+    """(scales, frames, beats): the area of the first half less the second. A beat's ends are held."""
     count, length = windows.shape
     # The integral at every half sample, as an odd scale begins and ends between two.
     changes = np.asarray(windows - windows[:, :1], np.float32).T / 2

@@ -66,10 +66,6 @@ class Counts:
     def mean_bpm(self) -> float | None:
         return 60 * self.intervals / self.intervals_s if self.intervals_s else None
 
-    @property
-    def af_percent(self) -> float | None:
-        return 100 * self.af_s / self.analysable_s if self.analysable_s else None
-
 
 @dataclass
 class Variability:

@@ -77,7 +77,7 @@ class RhythmStage:
             self._judge(self._reader.segmenter.finish(end_s), self._context)
             for detector in self._detectors.values():
                 detector.finish(end_s, self._context, self._log)
-        self._log.close_all()
+        self._log.close_all(end_s)
         return self._log.take_news()
 
     def _judge(self, segments: Segments | None, context: Context) -> None:

@@ -24,7 +24,7 @@ _HUMPS = detrended(np.exp(-0.5 * np.square((np.arange(_WIDTH) - np.arange(5, 14)
 
 @dataclass
 class LonePWaves(Saved):
-    """Knows them by their being small, and a match in size and shape for the P wave of the last true beat."""
+    """Knows them by their being small, and like the P wave of the last true beat or like any P wave."""
 
     steepest_mv: float = 0.0
     before_mv: Array = field(default_factory=lambda: np.zeros(0, np.float32))

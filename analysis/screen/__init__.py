@@ -91,7 +91,7 @@ class Screen:
         for first in range(0, len(samples), step):
             if seconds := self._cutter.feed(samples[first : first + step], detached[first : first + step]):
                 quality += self._judge(seconds)
-        return Findings(_NO_BEATS, self._log.drain(), np.array(quality, np.uint8), start_s)
+        return Findings(_NO_BEATS, self._log.take_news(), np.array(quality, np.uint8), start_s)
 
     def skip(self, sample_count: int) -> Findings:
         """Pass over missing samples. Only the first seconds of a long gap get a quality; all are GAP."""
@@ -108,7 +108,7 @@ class Screen:
     def finish(self) -> Findings:
         """End the stream, and close every episode."""
         self._log.close_all(self._cutter.sample_count / self._cutter.fs_hz)
-        return Findings(episodes=self._log.drain(), quality_start_s=self._cutter.second)
+        return Findings(episodes=self._log.take_news(), quality_start_s=self._cutter.second)
 
     def _judge(self, seconds: Seconds) -> list[Quality]:
         bands = bank.split(seconds.signal_mv)

@@ -156,7 +156,7 @@ class Pulse:
         rates_bpm = 60 * len(window) / sum(window), 60 / median(window)
         limit_bpm = limits.bradycardia_bpm if slow else limits.tachycardia_bpm
         beyond = limit_bpm / max(rates_bpm) if slow else min(rates_bpm) / limit_bpm
-        if beyond * (_HYSTERESIS if kind in self._log.open else 1) > 1:
+        if beyond * (_HYSTERESIS if self._log.ongoing(kind) else 1) > 1:
             self._log.report(
                 kind,
                 beat.time_s - sum(window),
@@ -187,11 +187,10 @@ class Pulse:
         if self._runs.run and beatless_s > 1:
             self._end_run(self._runs.run, now_s)
             self._runs.interrupt()
-        lost = beatless_s > max(_LOST_S, wait_s + 2) and Kind.ASYSTOLE not in self._log.open
+        lost = beatless_s > max(_LOST_S, wait_s + 2) and not self._log.ongoing(Kind.ASYSTOLE)
         self.noisy = lost or self._doubted(_MOST_DOUBT)
         known = [rr_s for rr_s in list(self._rr_s)[-8:] if rr_s]
         steady = len(known) > 1 and not self.noisy and beatless_s < limits.asystole_s
         self.rate_bpm = round(60 * len(known) / sum(known)) if steady else None
         for kind, hold_s in _HOLD_S.items():
-            if kind in self._log.open and settled_s - self._log.open[kind].end_s > hold_s:
-                self._log.close(kind)
+            self._log.expire(kind, settled_s, hold_s)

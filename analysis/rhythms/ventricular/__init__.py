@@ -57,11 +57,11 @@ class VentricularStage:
             for second in range(block.seconds):
                 self._alarm.step(block.start_s + second + 1, waves.get(second), self.limits, self._log)
                 levels[second], suspected[second] = self._alarm.level, self._alarm.suspected
-        return VentricularView(self._log.drain(), levels > 0, suspected, levels == 0, log_odds)
+        return VentricularView(self._log.take_news(), levels > 0, suspected, levels == 0, log_odds)
 
     def finish(self, end_s: float) -> Sequence[Episode]:
         self._log.close_all(end_s)
-        return self._log.drain()
+        return self._log.take_news()
 
     def state(self) -> State:
         history = self._history[:, -wave_features.HISTORY_S :]

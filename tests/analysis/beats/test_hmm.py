@@ -6,7 +6,7 @@ from analysis import weights
 from analysis.beats import voters
 from analysis.beats.candidates import low_passed
 from analysis.beats.hmm import Decoder, Hmm
-from analysis.beats.wavelets import detail_features, haar_cwt, haar_features, raw_features
+from analysis.beats.wavelets import detail_features, haar_features, raw_features
 from analysis.beats.windows import cut_windows
 from analysis.training.beats.baum_welch import as_hmmlearn, fit_hmm, left_to_right
 from tests.analysis.streaming import simulated
@@ -55,9 +55,9 @@ def test_details_are_those_of_pywavelets():
 
 
 def test_the_haar_transform_of_a_step_peaks_at_the_step():
-    coefficients = haar_cwt(np.repeat([[1.0, 0.0]], 60, axis=1))[0]
-    np.testing.assert_allclose(coefficients[60], np.sqrt(np.arange(1, 41)) / 2, rtol=1e-5)
-    assert not coefficients[:40].any()
+    energy = haar_features(np.repeat([[1.0, 0.0]], 60, axis=1))[0]
+    np.testing.assert_allclose(energy[60], np.arange(1, 41) / 40, rtol=1e-5)
+    assert not energy[:40].any()
 
 
 def test_the_rr_model_needs_a_short_interval_then_a_long_one():

@@ -3,7 +3,6 @@
 import numpy as np
 import pytest
 
-from analysis.beats.delineation import delineate
 from analysis.simulator import parse_script, simulate
 from tests.analysis.streaming import analyse, assert_same, simulated
 
@@ -58,13 +57,6 @@ def test_measures_p_st_and_t():
     assert np.median(plain["st_j80_mv"]) == pytest.approx(0, abs=0.06)
     assert np.median(sick["st_j_mv"]) == pytest.approx(-0.2, abs=0.07)
     assert np.median(sick["t_mv"]) < 0 < np.median(plain["t_mv"])
-
-
-def test_delineation_alone_agrees_with_the_stream():
-    signal_mv = simulated("pvc:20").signal_mv
-    beats = analyse(signal_mv).beats[1:-1]
-    assert len(delineate(signal_mv, np.zeros(0)).qrs_ms) == 0
-    np.testing.assert_allclose(delineate(signal_mv, beats["time_s"]).qrs_ms, widths_ms(beats), atol=0.01)
 
 
 def test_beats_on_which_two_leads_disagree_go_to_review():
