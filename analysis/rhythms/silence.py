@@ -11,6 +11,7 @@ from analysis.rhythms.log import EpisodeLog
 from analysis.rhythms.pulses import P_WAVE_S, T_WAVE_S
 
 _FIRST_LOOK_S = 2.0
+_BEATS_OF_A_HEART = 3
 
 
 @dataclass
@@ -46,7 +47,7 @@ class Silence(Detector):
         self.quiet_since_s, self.last_beat_s = max(self.quiet_since_s, pulse.time_s), pulse.time_s
 
     def _wait(self, settled_s: float, now_s: int, recent: Slopes, context: Context, log: EpisodeLog) -> None:
-        if not len(recent):  # No heart has been seen yet, so none can have stopped.
+        if len(recent) < _BEATS_OF_A_HEART:  # No heart has been seen yet, so none can have stopped.
             self.quiet_since_s = settled_s
             return
         from_s = max(self.quiet_since_s + T_WAVE_S, now_s - PAST_S)

@@ -17,6 +17,7 @@ _SMALL = 0.45
 _MAX_P_MV = 0.45
 _ALIKE = 0.65
 _PATIENCE = 8
+_RECENT, _PROOF, _OUTSIZE = 9, 4, 1.5
 # With no P wave to go by: a low, blunt hump, far less steep than the last beat and no copy of it.
 _TINY, _MAX_HUMP_MV, _BLUNT, _SAME_SHAPE, _COPY = 0.25, 0.3, 0.33, 0.85, 0.95
 _HUMPS = detrended(np.exp(-0.5 * np.square((np.arange(_WIDTH) - np.arange(5, 14)[:, None]) / 2.8)))
@@ -27,6 +28,7 @@ class LonePWaves(Saved):
     """Knows them by their being small, and like the P wave of the last true beat or like any P wave."""
 
     steepest_mv: float = 0.0
+    recent_mv: list[float] = field(default_factory=list)
     before_mv: Array = field(default_factory=lambda: np.zeros(0, np.float32))
     qrs_mv: Array = field(default_factory=lambda: np.zeros(0, np.float32))
     small_count: int = 0
@@ -44,8 +46,12 @@ class LonePWaves(Saved):
                     continue
             self.small_count = 0
             if label == "N":
-                self.steepest_mv, self.before_mv = mv, waves_mv[index, _BEFORE_QRS]
-                self.qrs_mv = centres_mv[index]
+                self.recent_mv = [*self.recent_mv[1 - _RECENT :], mv]
+                # An artefact that passed for a beat must not make the true ones look small.
+                usual_mv = sorted(self.recent_mv)[(len(self.recent_mv) - 1) // 2]
+                if len(self.recent_mv) >= _PROOF and mv < _OUTSIZE * usual_mv:
+                    self.steepest_mv = mv
+                    self.before_mv, self.qrs_mv = waves_mv[index, _BEFORE_QRS], centres_mv[index]
         return lone
 
     def _is_p_wave(self, centre_mv: Array) -> bool:

@@ -179,6 +179,14 @@ def salvos(rng: np.random.Generator, duration_s: float, *, ventricular: bool) ->
         yield from events
 
 
+def fibrillation(rng: np.random.Generator, duration_s: float, *, ventricular: bool) -> Iterator[Event]:
+    intervals_s = log_uniform(rng, 0.45, 1.3) * rng.lognormal(
+        0, rng.uniform(0.12, 0.28), int(duration_s / 0.3)
+    )
+    events = (Event(max(0.28, after_s), "N", "fibrillation") for after_s in intervals_s)
+    return _with_pvcs(events, rng) if ventricular and rng.random() < 0.3 else events
+
+
 def _with_pvcs(events: Iterable[Event], rng: np.random.Generator) -> Iterator[Event]:
     """The same rhythm, with some of its conducted beats forestalled by a ventricular one."""
     chance, coupling_s, owed_s = log_uniform(rng, 0.02, 0.4), rng.uniform(0.38, 0.6), 0.0

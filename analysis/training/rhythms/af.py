@@ -9,12 +9,15 @@ import numpy as np
 from sklearn.ensemble import HistGradientBoostingClassifier
 
 from analysis import weights
+from analysis.block import RATE_HZ
 from analysis.evaluation.scoring import within
 from analysis.rhythms.padded import Array
 from analysis.rhythms.segments import SEGMENT_S
 from analysis.rhythms.votes import AF_MODEL, af_features, rr_log_odds
 from analysis.simulator import LEADS, Scene, simulate
 from analysis.state import State
+from analysis.training.beats import composing, disturbing, plans
+from analysis.training.beats.examples import holter_example, holter_records, seeded
 from analysis.training.datasets import Data, Record
 from analysis.training.forest_export import export_forest
 from analysis.training.rhythms import labels
@@ -59,6 +62,18 @@ def _simulated() -> list[tuple[State, bool]]:
     return found
 
 
+@cache
+def _composed(data: Data, record: Record) -> list[tuple[State, bool]]:
+    """A patient's waves with pauses and atrial runs, which the databases hold little of; and in AF."""
+    rng, found = seeded("af", record.name), []
+    for plan in (plans.slow, plans.slow, plans.fibrillation):
+        duration_s = 60 if plan is plans.fibrillation else 120
+        if made := composing.composed(holter_example(record, "1"), plan, rng, duration_s):
+            signal_mv = disturbing.disturbed(data, made, rng, (15, 45), 0).signal_mv
+            found.append((features(stage_inputs(signal_mv, RATE_HZ), duration_s), plan is plans.fibrillation))
+    return [(each, is_af) for each, is_af in found if each]
+
+
 def _rows(found: State, models: Path | None) -> Array:
     return af_features(rr_log_odds(found["irregularity"], models), found["irregularity"], found["atrial"])
 
@@ -83,7 +98,10 @@ def fit(rows: Array, is_af: Array) -> HistGradientBoostingClassifier:
 def train(data: Data, held_out: int | None, folder: Path) -> None:
     records = [record for database in DATABASES for record in data.training(database, held_out)]
     real = [each for record in records for each in examples(data, record, folder)]
-    drawn = [(_rows(found, folder), np.full(len(found["atrial"]), is_af)) for found, is_af in _simulated()]
+    made = [each for record in holter_records(data, held_out) for each in _composed(data, record)]
+    drawn = [
+        (_rows(found, folder), np.full(len(found["atrial"]), is_af)) for found, is_af in made + _simulated()
+    ]
     rows, is_af = zip(*real, *drawn, strict=True)
     model = fit(np.concatenate(rows), np.concatenate(is_af))
     weights.save(

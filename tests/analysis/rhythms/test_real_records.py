@@ -62,3 +62,10 @@ def test_p_waves_after_a_pacemaker_stops_are_asystole(ecg_data):
     signal_mv = Data(ecg_data).record("cinc2015", "a776s").open().read()[270 * 250 : 300 * 250]
     (asystole,) = (each for each in analyse(signal_mv).episodes if each.kind == "asystole")
     assert asystole.start_s == pytest.approx(25.1, abs=0.4)
+
+
+@pytest.mark.parametrize(("name", "beats"), [("A01624", 30), ("A04562", 20), ("A07138", 0)])
+def test_small_beats_after_an_artefact_are_no_asystole(ecg_data, name, beats):
+    result = analyse(Data(ecg_data).record("cinc2017", name).open().read(), 300)
+    assert "asystole" not in kinds(result)
+    assert len(result.beats) >= beats
