@@ -3,7 +3,7 @@
     make .venv/.has-benchmarks
     .venv/bin/python benchmarks/analysis_speed.py [--data DIR] [--update docs/speed.md]
 
-It needs mitdb, and takes about a minute.
+It needs mitdb, and takes about two minutes.
 """
 
 import os
@@ -96,8 +96,15 @@ def rows(data: Data) -> Iterator[Sequence[object]]:
 
     analyze_command(record)
     neurokit2.ecg_process(signal_mv[: 20 * fs_hz], sampling_rate=fs_hz)
-    ours_s = cpu_s(lambda: analyze_command(record), 7)
-    theirs_s = cpu_s(lambda: neurokit2.ecg_process(signal_mv, sampling_rate=fs_hz), 1)
+    # In turns, because a shared machine's speed drifts.
+    turns = [
+        (
+            cpu_s(lambda: analyze_command(record), 7),
+            cpu_s(lambda: neurokit2.ecg_process(signal_mv, sampling_rate=fs_hz), 1),
+        )
+        for _ in range(3)
+    ]
+    ours_s, theirs_s = np.median(turns, axis=0).tolist()
     yield "Record 100: `holterline analyze --json`, reading and writing included", pace(ours_s), ""
     yield f"Record 100: NeuroKit2 {version('neurokit2')} `ecg_process`", pace(theirs_s), ""
     detector_s = cpu_s(lambda: sleepecg.detect_heartbeats(signal_mv, fs_hz), 7)

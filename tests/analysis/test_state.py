@@ -1,8 +1,13 @@
+from pathlib import Path
+
 import numpy as np
 import pytest
 
+from analysis.analyser import Analyser
 from analysis.findings import blank_beats
 from analysis.state import StateError, pack, unpack
+from analysis.summary import gather
+from tests.analysis.streaming import simulated
 
 
 def test_nested_values_and_arrays_come_back_exactly():
@@ -21,3 +26,14 @@ def test_nested_values_and_arrays_come_back_exactly():
 def test_other_bytes_are_refused(data):
     with pytest.raises(StateError):
         unpack(data)
+
+
+def test_a_state_of_version_1_goes_on_where_it_stopped():
+    """The file holds the first 40 s of this stream. It is never made again: later releases must open it."""
+    ecg = simulated("sinus:20,bigeminy:50")
+    analyser = Analyser.restore((Path(__file__).parent / "analyser-state-1.bin").read_bytes())
+    assert analyser.sample_count == 10_000
+    result = gather([analyser.feed(ecg.signal_mv[10_000:]), analyser.finish()], 70)
+    assert result.beats["label"][-30:].tolist() == ecg.beat_labels[-30:].tolist()
+    (bigeminy,) = result.episodes
+    assert (bigeminy.kind, bigeminy.start_s < 25, bigeminy.end_s > 65) == ("bigeminy", True, True)
