@@ -1,7 +1,9 @@
 import itertools
 import uuid
+from contextlib import contextmanager
 
 from django.contrib.auth.hashers import make_password
+from django.db import connection
 from django.test import Client
 from django.utils import timezone
 
@@ -65,3 +67,16 @@ class Phone:
             assert response.status_code == 200, response.content
         run_due_work()
         return recording["id"]
+
+
+@contextmanager
+def recorded_statements():
+    """Django's own capture loses the text of a prepared statement."""
+    statements = []
+
+    def record(execute, statement, *rest):
+        statements.append(statement)
+        return execute(statement, *rest)
+
+    with connection.execute_wrapper(record):
+        yield statements

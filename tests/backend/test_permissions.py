@@ -7,11 +7,11 @@ from contextlib import contextmanager
 from pathlib import Path
 
 import pytest
-from django.db import connection, transaction
+from django.db import transaction
 from django.test import Client
-from django.test.utils import CaptureQueriesContext
 from django.urls import URLResolver, get_resolver, reverse
 
+from tests.backend.helpers import recorded_statements
 from tests.backend.route_table import ADMINISTRATOR, EVERYONE, OTHER_TEAM, TEAM, World
 
 ROUTES = [
@@ -60,10 +60,10 @@ def visit(world, visitor, method, url, data, as_json):
     world.client.cookies.load(world.sessions.get(visitor, {}))
     headers = {"Authorization": f"Bearer {world.tokens[visitor]}"} if visitor in world.tokens else {}
     options = {"content_type": "application/json"} if as_json and method != "get" else {}
-    with rolled_back(), CaptureQueriesContext(connection) as queries:
+    with rolled_back(), recorded_statements() as statements:
         response = getattr(world.client, method)(url, data, headers=headers, **options)
         body = response.getvalue()
-        writes = [query["sql"] for query in queries if _WRITE.match(query["sql"])]
+        writes = list(filter(_WRITE.match, statements))
     return response, body, writes
 
 

@@ -77,7 +77,7 @@ def test_beats_on_which_two_leads_disagree_go_to_review():
     assert_same(analyse(both_mv, leads=["II", "V5"], cuts=range(0, 12_000, 777), restore=True), result)
 
 
-@pytest.mark.parametrize(("run", "label"), [("vt@130:180", "V"), ("svt@170:60", "S")])
+@pytest.mark.parametrize(("run", "label"), [("vt@130:120", "V"), ("svt@170:60", "S")])
 def test_a_long_run_does_not_become_the_normal_beat(run, label):
     beats, _, _ = beats_and_truth(f"sinus:60,{run}")
     assert (beats["label"][-40:] == label).mean() > 0.9

@@ -3,8 +3,6 @@ from datetime import datetime, timedelta
 
 import numpy as np
 import pytest
-from django.db import connection
-from django.test.utils import CaptureQueriesContext
 from django.utils import timezone
 
 from analysis.analyser import Analyser
@@ -13,7 +11,7 @@ from analysis.simulator import parse_script, simulate
 from analysis.summary import gather
 from backend.recordings import beat_codec, corrections, passes, selectors, signals
 from backend.recordings.models import AnalysisPass, Monitor, Recording
-from tests.backend.helpers import cut, run_due_work
+from tests.backend.helpers import cut, recorded_statements, run_due_work
 
 
 @pytest.fixture(scope="module")
@@ -185,9 +183,9 @@ def test_an_upload_and_its_analysis_take_the_same_few_queries_at_any_length(phon
     pk = AnalysisPass.objects.get().pk
 
     def count(action):
-        with CaptureQueriesContext(connection) as queries:
+        with recorded_statements() as statements:
             action()
-        return sum("SAVEPOINT" not in query["sql"] for query in queries)
+        return sum("SAVEPOINT" not in statement for statement in statements)
 
     assert count(lambda: phone.post("uploads", recording=description, chunks=chunks[-1:])) == 12
     assert count(lambda: AnalysisPass.run(pk)) == 11
