@@ -9,9 +9,9 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from analysis.beats.fir import Filter
 from analysis.beats.network import Rows, columns, dots, unit
 from analysis.block import RATE_HZ, Signal
+from analysis.fir import Filter
 
 # How many samples after its peak go into a candidate's description.
 REACH = 96
@@ -43,9 +43,9 @@ def _band_pass(low_hz: float, high_hz: float, reach: int) -> NDArray[np.float64]
     return np.asarray(high / high.sum() - low / low.sum())
 
 
-_LOW_PASS = Filter(_mains_free_low_pass())
-_BAND_PASS = Filter(_band_pass(5, 22, 18))
-_INTEGRATOR = Filter(np.hanning(31)[1:-1] / 15)
+_LOW_PASS = Filter(_mains_free_low_pass(), RATE_HZ)
+_BAND_PASS = Filter(_band_pass(5, 22, 18), RATE_HZ)
+_INTEGRATOR = Filter(np.hanning(31)[1:-1] / 15, RATE_HZ)
 ENERGY_REACH = _BAND_PASS.reach + _INTEGRATOR.reach + 2
 
 

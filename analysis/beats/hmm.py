@@ -13,7 +13,8 @@ from analysis.beats.network import Numbers
 from analysis.products import TILE_ROWS
 
 # The mixtures of this many frames fit the processor's cache.
-_FRAMES_AT_ONCE = 1024
+_FRAMES_AT_ONCE = 768
+_FEW_FEATURES, _MOST_NATS, _LEAST = 3, 80.0, 1e-35
 
 
 @dataclass(frozen=True)
@@ -53,6 +54,11 @@ class Decoder:
         # A Gaussian's log density is linear in x², x and 1, so one product gives them all.
         norms = (np.square(means) / variances + np.log(2 * np.pi * variances)).sum(axis=2)
         constant = np.log(np.maximum(weights, 1e-30)) - norms / 2 + stay[:, None]
+        # In few dimensions, densities span little enough to be added directly, once lifted to the top of a
+        # float32's range. One that is over 160 nats below the highest peak then counts as just that.
+        peak = (constant + (np.square(means) / variances).sum(axis=2) / 2).max()
+        self._lift = _MOST_NATS - float(peak) if self._mixtures > 1 and means.shape[2] == _FEW_FEATURES else 0
+        constant += self._lift
         terms = np.concatenate([-0.5 / variances, means / variances, constant[:, :, None]], axis=2)
         self._terms = terms.transpose(1, 0, 3, 2).reshape(-1, terms.shape[2]).astype(np.float32)
 
@@ -77,7 +83,7 @@ class Decoder:
     def _ends(self, lattice: Numbers, count: int) -> Numbers:
         """(count, states, models): the best score of a path that ends there."""
         by_sequence = lattice[-1].transpose(0, 3, 1, 2).reshape(-1, self._states, self._models)
-        return np.asarray(by_sequence[:count] + self._offsets)
+        return np.asarray(by_sequence[:count] + (self._offsets - len(lattice) * self._lift))
 
     def _path_with_jumps(self, best: Numbers, last_states: Numbers, model: Numbers) -> NDArray[np.intp]:
         arriving, steps = best[:-1].copy(), np.zeros(best[:-1].shape, np.int8)
@@ -95,15 +101,18 @@ class Decoder:
         """(frames, tiles, states, models, rows): the best score there, less the state's offset."""
         count, frames, features = sequences.shape
         tiles = -(-count // TILE_ROWS)
-        powers = np.empty((2 * features + 1, frames, tiles * TILE_ROWS), np.float32)
-        powers[features:-1, :, :count], powers[features:-1, :, count:], powers[-1] = sequences.T, 0, 1
-        np.square(powers[features:-1], out=powers[:features])
-        tiled = powers.reshape(len(powers), frames, tiles, TILE_ROWS).transpose(1, 2, 0, 3)
         # A state before the first, which no path is ever in, lets one operation step all of them on.
         padded = np.empty((frames, tiles, 1 + self._states, self._models, TILE_ROWS), np.float32)
-        lattice, at_once = padded[:, :, 1:], 1 + _FRAMES_AT_ONCE // (1 + tiles * TILE_ROWS)
+        lattice, at_once = padded[:, :, 1:], min(frames, 1 + _FRAMES_AT_ONCE // (1 + tiles * TILE_ROWS))
+        powers = np.zeros((at_once, 2 * features + 1, tiles * TILE_ROWS), np.float32)
+        powers[:, -1] = 1
         for first in range(0, frames, at_once):
-            self._emit(tiled[first : first + at_once], lattice[first : first + at_once])
+            observed = sequences[:, first : first + at_once].transpose(1, 2, 0)
+            filled = powers[: len(observed)]
+            filled[:, features:-1, :count] = observed
+            np.square(observed, out=filled[:, :features, :count])
+            tiled = filled.reshape(*filled.shape[:2], tiles, TILE_ROWS).swapaxes(1, 2)
+            self._emit(tiled, lattice[first : first + at_once])
         padded[:, :, 0] = lattice[0, :, 1:] = -np.inf
         arriving = np.empty_like(lattice[0])
         for stayed, stepped, now in zip(lattice, padded[:, :, :-1], lattice[1:], strict=False):
@@ -115,9 +124,12 @@ class Decoder:
         return lattice
 
     def _emit(self, powers: Numbers, out: Numbers) -> None:
-        parts = (self._terms @ powers).reshape(*out.shape[:2], self._mixtures, *out.shape[2:])
         if self._mixtures == 1:
-            out[:] = parts[:, :, 0]
+            np.matmul(self._terms, powers, out=out.reshape(*out.shape[:2], -1, TILE_ROWS, copy=False))
+            return
+        parts = (self._terms @ powers).reshape(*out.shape[:2], self._mixtures, *out.shape[2:])
+        if self._lift:
+            np.log(np.exp(parts, out=parts).sum(axis=2, initial=_LEAST), out=out)
         else:
             largest = parts.max(axis=2)
             parts -= largest[:, :, None]
@@ -126,14 +138,15 @@ class Decoder:
 
 def _path_of_steps(best: Numbers, last_states: Numbers) -> NDArray[np.intp]:
     """With no jumps, a path is known from the frame at which it enters each state."""
-    frames = np.arange(len(best))[:, None]
-    entries = (best[:-1, :-1] > best[:-1, 1:]) * frames[1:, None].astype(np.int16)
-    paths, entered = np.zeros((len(best), len(last_states)), np.intp), np.full(len(last_states), len(best))
+    frames = np.arange(len(best), dtype=np.int16)[:, None]
+    entries = (best[:-1, :-1] > best[:-1, 1:]) * frames[1:, None]
+    paths = np.zeros((len(best), len(last_states)), np.int8)
+    entered = np.full(len(last_states), len(best), np.int16)
     for state in range(best.shape[1] - 1, 0, -1):
         latest = (entries[:, state - 1] * (frames[1:] < entered)).max(axis=0)
         entered = np.where(state <= last_states, latest, entered)
         paths += frames >= entered
-    return paths.T
+    return paths.T.astype(np.intp)
 
 
 def _sources_and_targets(step: int) -> tuple[slice, slice]:

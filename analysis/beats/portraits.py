@@ -17,8 +17,8 @@ from analysis.products import product
 QRS, P_WAVE, T_WAVE = slice(0, 27), slice(27, 42), slice(42, 51)
 LATE_P = slice(51, 60)  # the P wave's last part, which the T wave before it reaches only at high rates
 SHAPE_SIZE = LATE_P.stop
-_PART_STARTS = np.array([part.start for part in (QRS, P_WAVE, T_WAVE, LATE_P)])
-PARTS = len(_PART_STARTS)
+_PART_SUMS = columns(*(np.eye(SHAPE_SIZE)[part].sum(axis=0) for part in (QRS, P_WAVE, T_WAVE, LATE_P)))
+PARTS = _PART_SUMS.shape[1]
 _QUIET_SPANS = (-80, -24), (30, 90)
 
 
@@ -41,7 +41,8 @@ _SHAPE_MATRIX = _shape_matrix()
 
 def part_dots(shapes: Numbers, others: Numbers) -> Numbers:
     """The last axis becomes one of the `PARTS`."""
-    return np.add.reduceat(shapes * others, _PART_STARTS, axis=-1)
+    each = shapes * others
+    return product(each.reshape(-1, SHAPE_SIZE), _PART_SUMS).reshape(*each.shape[:-1], PARTS)
 
 
 @dataclass(frozen=True)

@@ -36,25 +36,29 @@ def haar_features(windows: Numbers, step: int = 1, scales: int = HAAR_SCALES) ->
     """Kičmerová: the squared Haar CWT at scales 1 to `scales`, as a share of the beat's largest."""
     energy = _haar_halves(windows, step, scales)
     energy *= energy
-    energy *= 1 / np.arange(1, scales + 1, dtype=np.float32)[:, None, None]
-    energy *= 1 / (energy.max(axis=0).max(axis=0) + 1e-18)
+    per_sample = 1 / np.arange(1, scales + 1, dtype=np.float32)[:, None]
+    energy *= (per_sample / ((energy.max(axis=1) * per_sample).max(axis=0) + 1e-18))[:, None]
     return energy.T
 
 
 def _haar_halves(windows: Numbers, step: int, scales: int) -> Rows:
-    """(scales, frames, beats): the area of the first half less the second. A beat's ends are held."""
+    """(scales, frames, beats): the first half's area less the second's. A beat's ends are held."""
     count, length = windows.shape
     # The integral at every half sample, as an odd scale begins and ends between two.
-    changes = np.asarray(windows - windows[:, :1], np.float32).T / 2
-    integral = changes.take(np.arange(-scales - 1, 2 * length + scales) // 2, axis=0, mode="clip").cumsum(
-        axis=0
+    held = np.asarray(windows - windows[:, :1], np.float32).take(
+        np.arange(-scales, length + scales), 1, mode="clip"
     )
+    sums = held.cumsum(axis=1).T
+    integral = np.empty((2 * len(sums) - 1, count), np.float32)
+    integral[::2] = sums
+    integral[1::2] = (integral[:-1:2] + integral[2::2]) / 2
     row, column = integral.strides
 
     def at_scales(first: int, direction: int) -> Rows:
         shape, strides = (scales, -(-length // step), count), (direction * row, 2 * step * row, column)
         return np.ndarray(shape, np.float32, integral, first * row, strides)
 
-    halves = 2 * integral[scales : scales + 2 * length : 2 * step] - at_scales(scales + 1, 1)
-    halves -= at_scales(scales - 1, -1)
-    return np.asarray(halves)
+    middle = 2 * scales - 2
+    areas = 2 * integral[middle : middle + 2 * length : 2 * step] - at_scales(middle + 1, 1)
+    areas -= at_scales(middle - 1, -1)
+    return np.asarray(areas)

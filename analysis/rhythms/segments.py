@@ -75,9 +75,9 @@ class Segmenter(Saved):
         timing = self.timing[waiting:][usable]
         first, stop = timing[:, 0].searchsorted([start_s, end_s])
         stop = np.where(stop - first < _MIN_CYCLE_BEATS, first, stop)
+        width = min(max(int((stop - first).max()), _MIN_CYCLE_BEATS), _CYCLE_BEATS)
         cycles = describe(
-            gather_rows(self.waves_mv[usable], first, stop, _CYCLE_BEATS),
-            gather_rows(timing, first, stop, _CYCLE_BEATS),
+            gather_rows(self.waves_mv[usable], first, stop, width), gather_rows(timing, first, stop, width)
         )
         ventricular = (self.labels == "V") | (self.labels == "F")
         columns = [

@@ -10,6 +10,7 @@ import numpy as np
 from numpy.lib.stride_tricks import as_strided
 from numpy.typing import NDArray
 
+from analysis.fir import Filter
 from analysis.screen.seconds import PAST_S, RATE_HZ, Floats
 
 _ORDER = 36
@@ -24,9 +25,11 @@ def _low_pass(edge_hz: float) -> NDArray[np.float64]:
     return np.asarray(taps / taps.sum())
 
 
-_BANDS = np.diff([np.zeros(_ORDER + 1), *map(_low_pass, (10, 20, 30))], axis=0).astype(np.float32)
+_BANDS = [
+    Filter(taps, RATE_HZ) for taps in np.diff([np.zeros(_ORDER + 1), *map(_low_pass, (10, 20, 30))], axis=0)
+]
 # A triangle's mean is the trend: taking it away halves 1.4 Hz, and leaves VF (from 2.5 Hz) whole.
-_TREND = (np.bartlett(_TREND_TAPS + 2)[1:-1] / ((_TREND_TAPS + 1) / 2)).astype(np.float32)
+_TREND = Filter(np.bartlett(_TREND_TAPS + 2)[1:-1] / ((_TREND_TAPS + 1) / 2), RATE_HZ)
 
 
 @dataclass(frozen=True)
@@ -44,14 +47,11 @@ class Bands:
 
 
 def split(signal_mv: Floats) -> Bands:
-    half = _TREND_TAPS // 2
-    trend = np.correlate(signal_mv, _TREND)
-    detrended = signal_mv[half:-half] - trend
+    trend = _TREND(signal_mv)
+    detrended = signal_mv - trend
     bands = np.zeros((5, len(signal_mv)), np.float32)
-    inner = slice(_ORDER // 2, -_ORDER // 2)
-    bands[0, 2 * DELAY :], bands[1, 2 * DELAY :] = trend[inner], detrended[inner]
-    for band, taps in zip(bands[2:], _BANDS, strict=True):
-        band[2 * DELAY :] = np.correlate(detrended, taps)
+    for band, centred in zip(bands, [trend, detrended, *(each(detrended) for each in _BANDS)], strict=True):
+        band[2 * DELAY :] = centred[DELAY:-DELAY]
     return Bands(*bands)
 
 

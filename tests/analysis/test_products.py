@@ -6,8 +6,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from analysis import resampling
-from analysis.beats.fir import Filter
 from analysis.beats.history import FadingMeans
+from analysis.fir import Filter
 from analysis.products import product
 
 RNG = np.random.default_rng(0)
@@ -27,11 +27,11 @@ def test_a_row_gets_the_same_bits_in_any_batch(first, count):
 def test_a_filter_is_a_convolution_with_the_ends_held(length):
     signal, taps = ROWS.ravel()[:length], np.hanning(21)
     expected = np.convolve(np.pad(signal, 10, "edge"), taps, "valid")
-    np.testing.assert_allclose(Filter(taps)(signal), expected, atol=1e-5)
+    np.testing.assert_allclose(Filter(taps, 250)(signal), expected, atol=1e-5)
 
 
 def test_an_offset_leaves_nothing_in_a_filter_of_changes():
-    assert not Filter(np.array([-0.3, 0.6, -0.3])).of_changes(np.full(600, 12345.678, np.float32)).any()
+    assert not Filter(np.array([-0.3, 0.6, -0.3]), 250).of_changes(np.full(600, 12345.678, np.float32)).any()
 
 
 @pytest.mark.parametrize("fs_hz", [100, 128, 130, 257, 360, 500, 1000])
