@@ -1,8 +1,8 @@
 """The three papers' classifiers. None is good enough on unseen patients alone, so each is a voter.
 
 Departures from Gomes et al.: the signal is at 250 Hz, not 360, and low-passed for mains; a beat is a fixed
-window that begins in its P wave, observed every 8 ms, so that beats decode in batches; and it is scaled and
-turned upright, so that one model serves every lead. From Kičmerová: her window is observed every 16 ms.
+window that begins in its P wave, observed every 12 ms, so that beats decode in batches; and it is scaled and
+turned upright, so that one model serves every lead. From Kičmerová: her window is observed every 32 ms.
 """
 
 from dataclasses import dataclass
@@ -20,7 +20,7 @@ from analysis.weights import Weights
 WAVELET_CLASSES = {"normal": "N", "pvc": "V", "rbbb": "N", "normal_in_af": "N", "pvc_in_af": "V"}
 HAAR_CLASSES = {"normal": "N", "pvc": "V"}
 # The six states are P, PQ, QRS, ST, T and TP.
-WAVELET_START, WAVELET_STOP, WAVELET_STEP, QRS_STATE = -48, 96, 2, 2
+WAVELET_START, WAVELET_STOP, WAVELET_STEP, QRS_STATE = -48, 96, 3, 2
 _EARLY, _LATE = 0.88, 1.05
 
 
@@ -29,7 +29,7 @@ def wavelet_observations(windows: Windows) -> Rows:
 
 
 def haar_observations(windows: Windows) -> Rows:
-    return haar_features(windows.upright[:, span(-70, 104)], 4)
+    return haar_features(windows.upright[:, span(-70, 104)], 8)
 
 
 @lru_cache(maxsize=16)
