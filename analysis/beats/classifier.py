@@ -18,11 +18,12 @@ from analysis.weights import Weights
 # Q is a paced beat here.
 CLASSES = np.array(list("NSVFQ"))
 # Chosen by cross-validation on svdb.
-_PRIORS = np.array([1, 1.1, 1.2, 1, 1], np.float32)
+_PRIORS = np.array([1, 1.05, 1.1, 1, 1], np.float32)
 # Fusion and pacing are each learned from very few patients, so either label needs this chance. Short of it,
 # most of a fusion beat's chance goes to V, and a paced beat's to N: a bundle branch block can resemble it.
 _SURE = np.array([0.9, 0.9], np.float32)
 _INSTEAD = np.array([[0.3, 0, 0.7, -1, 0], [1, 0, 0, 0, -1]], np.float32)
+_SURELY_A_BEAT = 0.98
 
 
 def first_inputs(context: Context) -> Rows:
@@ -50,6 +51,10 @@ class Classifier:
         chances = softmax(scores + np.log(_PRIORS))
         unproven = chances[:, 3:] * (chances[:, 3:] < _SURE)
         chances += unproven[:, :1] * _INSTEAD[0] + unproven[:, 1:] * _INSTEAD[1]
+        # An artefact that passes for a beat looks like an early one.
+        suspect = chances[:, 1] * (beats.chances < _SURELY_A_BEAT)
+        chances[:, 0] += suspect
+        chances[:, 1] -= suspect
         return chances, context.rr_votes
 
     def state(self) -> State:
