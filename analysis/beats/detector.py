@@ -4,7 +4,7 @@ One network judges a candidate by its looks. Two more judge it again among its n
 verdicts of the one before.
 """
 
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -27,8 +27,7 @@ _OVERDUE = 1.5
 _EDGE = 8
 
 
-@dataclass(frozen=True)
-class Detection:
+class Detection(NamedTuple):
     fiducial: float
     """A sample number in the stream."""
     chance: float
@@ -90,7 +89,7 @@ class Selector:
         return {
             "last": self._last,
             "interval": self._interval,
-            "reserve": self._reserve and vars(self._reserve),
+            "reserve": self._reserve and self._reserve._asdict(),
         }
 
     def restore(self, state: State) -> None:

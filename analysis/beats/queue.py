@@ -1,6 +1,7 @@
 """Holds each beat until the next one is known, because a beat's label depends on what follows it."""
 
 from dataclasses import dataclass
+from itertools import chain
 
 import numpy as np
 from numpy.typing import NDArray
@@ -51,14 +52,13 @@ class BeatQueue:
     ) -> tuple[Released, NDArray[np.float64]]:
         """Also gives `BeatView.settled_s`. `blind` marks unread seconds, from the block's past on."""
         stop = np.inf if end_s is None else end_s * RATE_HZ
+        unread, origin_s = blind.tolist(), block.origin_s
         queue = self._waiting + [
             beat
             for beat in found
-            if 0 <= beat.fiducial < stop and not blind[int(beat.fiducial // RATE_HZ) - block.origin_s]
+            if 0 <= beat.fiducial < stop and not unread[int(beat.fiducial // RATE_HZ) - origin_s]
         ]
-        fiducials, chances, known = (
-            np.array([(b.fiducial, b.chance, b.known) for b in queue]).reshape(-1, 3).T
-        )
+        fiducials, chances, known = np.array([*chain.from_iterable(queue)], np.float64).reshape(-1, 3).T
         times_s, patience = fiducials / RATE_HZ, fiducials + _LONGEST_WAIT_S * RATE_HZ
         next_known = np.append(known, np.inf)[1:]
         due_s = (np.minimum(next_known, patience) + LOOKAHEAD) // RATE_HZ + 1
@@ -95,7 +95,7 @@ class BeatQueue:
         return released, settled_s
 
     def state(self) -> State:
-        return {"waiting": [[*vars(beat).values()] for beat in self._waiting], "last_s": self._last_s}
+        return {"waiting": self._waiting, "last_s": self._last_s}
 
     def restore(self, state: State) -> None:
         self._waiting, self._last_s = [Detection(*beat) for beat in state["waiting"]], state["last_s"]
