@@ -10,8 +10,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from analysis.beats.network import Numbers
-from analysis.products import TILE_ROWS
 
+# Sequences in one product. `analysis.products` says why it is fixed.
+_TILE = 16
 # The mixtures of this many frames fit the processor's cache.
 _FRAMES_AT_ONCE = 768
 _FEW_FEATURES, _MOST_NATS, _LEAST = 3, 80.0, 1e-35
@@ -72,9 +73,7 @@ class Decoder:
         ends = self._ends(lattice, len(sequences))
         scores = ends.max(axis=1)
         model, sequence = scores.argmax(axis=1), np.arange(len(scores))
-        best = lattice[
-            :, sequence // TILE_ROWS, np.arange(self._states)[:, None], model, sequence % TILE_ROWS
-        ]
+        best = lattice[:, sequence // _TILE, np.arange(self._states)[:, None], model, sequence % _TILE]
         last_states = ends[sequence, :, model].argmax(axis=1)
         if self._jumps:
             return scores, self._path_with_jumps(best, last_states, model)
@@ -100,18 +99,18 @@ class Decoder:
     def _lattice(self, sequences: Numbers) -> Numbers:
         """(frames, tiles, states, models, rows): the best score there, less the state's offset."""
         count, frames, features = sequences.shape
-        tiles = -(-count // TILE_ROWS)
+        tiles = -(-count // _TILE)
         # A state before the first, which no path is ever in, lets one operation step all of them on.
-        padded = np.empty((frames, tiles, 1 + self._states, self._models, TILE_ROWS), np.float32)
-        lattice, at_once = padded[:, :, 1:], min(frames, 1 + _FRAMES_AT_ONCE // (1 + tiles * TILE_ROWS))
-        powers = np.zeros((at_once, 2 * features + 1, tiles * TILE_ROWS), np.float32)
+        padded = np.empty((frames, tiles, 1 + self._states, self._models, _TILE), np.float32)
+        lattice, at_once = padded[:, :, 1:], min(frames, 1 + _FRAMES_AT_ONCE // (1 + tiles * _TILE))
+        powers = np.zeros((at_once, 2 * features + 1, tiles * _TILE), np.float32)
         powers[:, -1] = 1
         for first in range(0, frames, at_once):
             observed = sequences[:, first : first + at_once].transpose(1, 2, 0)
             filled = powers[: len(observed)]
             filled[:, features:-1, :count] = observed
             np.square(observed, out=filled[:, :features, :count])
-            tiled = filled.reshape(*filled.shape[:2], tiles, TILE_ROWS).swapaxes(1, 2)
+            tiled = filled.reshape(*filled.shape[:2], tiles, _TILE).swapaxes(1, 2)
             self._emit(tiled, lattice[first : first + at_once])
         padded[:, :, 0] = lattice[0, :, 1:] = -np.inf
         arriving = np.empty_like(lattice[0])
@@ -125,7 +124,7 @@ class Decoder:
 
     def _emit(self, powers: Numbers, out: Numbers) -> None:
         if self._mixtures == 1:
-            np.matmul(self._terms, powers, out=out.reshape(*out.shape[:2], -1, TILE_ROWS, copy=False))
+            np.matmul(self._terms, powers, out=out.reshape(*out.shape[:2], -1, _TILE, copy=False))
             return
         parts = (self._terms @ powers).reshape(*out.shape[:2], self._mixtures, *out.shape[2:])
         if self._lift:

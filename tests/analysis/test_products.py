@@ -1,5 +1,9 @@
 """The fast filters, products and running means give what the plain ones do, however rows are cut."""
 
+import os
+import subprocess
+import sys
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -52,3 +56,14 @@ def test_fading_means_follow_their_definition_in_any_chunks(cuts):
     means = FadingMeans(spans, 4)
     pieces = zip(np.split(rows, sorted(cuts)), np.split(weights, sorted(cuts)), strict=True)
     np.testing.assert_array_equal(np.concatenate([means.feed(*piece)[0] for piece in pieces]), whole)
+
+
+def test_chunks_change_nothing_with_the_kernels_of_an_older_processor():
+    program = """
+from tests.analysis.streaming import analyse, assert_same, simulated
+signal_mv = simulated("pvc:30,af:30,vf:15", 360).signal_mv
+assert_same(analyse(signal_mv, 360, cuts=range(0, len(signal_mv), 1111)), analyse(signal_mv, 360))
+"""
+    subprocess.run(
+        [sys.executable, "-c", program], env=os.environ | {"OPENBLAS_CORETYPE": "Haswell"}, check=True
+    )
