@@ -52,7 +52,7 @@ def fit_hmm(
     """
     count, frames, features = sequences.shape
     states = len(transitions)
-    if frames < states or count * (frames // states) < 2 * mixtures:
+    if frames < states or count * (frames // states) < mixtures:
         raise ValueError(f"{count} sequences of {frames} frames are too few for {states} states")
     sequences = sequences.astype(np.float64)
     floor = 1e-3 * sequences.var(axis=(0, 1)) + 1e-12
