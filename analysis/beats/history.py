@@ -55,7 +55,8 @@ class FadingMeans:
             np.multiply(sums[:-1], 1 / sums[:-1, :, :1], out=unfilled[:count], casting="same_kind")
             unfilled[:count, :, 0] = sums[:-1, :, 0] / growth * (self._growth[1] - 1)
             self._place = (self._place + count) % _PERIOD
-            self._sums = sums[-1] if self._place else sums[-1] / self._growth[-1, :, None]
+            # A view would keep every row's sums alive.
+            self._sums = sums[-1].copy() if self._place else sums[-1] / self._growth[-1, :, None]
             rows, weights, unfilled = rows[count:], weights[count:], unfilled[count:]
         return means[:, :, 1:], means[:, :, 0]
 
