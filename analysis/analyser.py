@@ -24,8 +24,8 @@ from analysis.unreadable import UnreadableStage
 
 MIN_FS_HZ, MAX_FS_HZ = 100, 1000
 _STATE_VERSION = 1
-# Long enough to spread numpy's overhead, short enough to stay in the processor's cache.
-_MAX_BLOCK_S = 300
+# A block costs about 5 ms whatever its length. Longer ones than this save no more, and take memory.
+_MAX_BLOCK_S = 750
 # This much of a gap flushes every stage; the rest of it can be jumped over.
 _FLUSH_S = 14
 
