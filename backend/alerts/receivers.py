@@ -85,14 +85,13 @@ def _sighting_of(event: Event, source: Sighting.Source, kind: str) -> Sighting:
 
 @receiver(signals.analysis_failed)
 def _analysis_failed(recording: Recording, **_: Any) -> None:
-    if not recording.is_import and recording.patient.monitoring_ended_at is None:
+    if recording.patient.monitoring_ended_at is None:
         watchdog.raise_fault(recording.patient_id, kinds.ANALYSIS_FAILED, timezone.now())
 
 
 @receiver(signals.analysis_recovered)
 def _analysis_recovered(recording: Recording, **_: Any) -> None:
-    if not recording.is_import:
-        watchdog.clear_fault(recording.patient_id, kinds.ANALYSIS_FAILED)
+    watchdog.clear_fault(recording.patient_id, kinds.ANALYSIS_FAILED)
 
 
 @receiver(post_save, sender=User)

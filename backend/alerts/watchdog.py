@@ -63,7 +63,9 @@ def _monitored() -> QuerySet[Patient]:
         Device.objects.filter(patient=OuterRef("pk")).order_by("paired_at").values("paired_at")[:1]
     )
     patients = Patient.objects.filter(monitoring_ended_at=None).select_related("monitor")
-    waiting = AnalysisPass.objects.filter(recording__patient=OuterRef("pk"), due_at__isnull=False)
+    waiting = AnalysisPass.objects.filter(
+        recording__patient=OuterRef("pk"), due_at__isnull=False, quiet=False
+    )
     stalled = waiting.filter(queue=Queue.LIVE, due_at__lt=timezone.now() - _ANALYSIS_STALLED_AFTER)
     # A pass counts an attempt when it is claimed, and goes back to none when it succeeds.
     failing = waiting.filter(attempts__gt=1)

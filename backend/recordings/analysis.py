@@ -38,13 +38,13 @@ def advance(analysis: AnalysisPass) -> None:
             _store(analysis, chunks, findings, ahead)
         while ahead and ahead[0].position <= analysis.position:
             _absorb(analysis, ahead.pop(0))
-        if analysis.attempts > _FAILURES_BEFORE_ALERT:
+        if analysis.attempts > _FAILURES_BEFORE_ALERT and not analysis.quiet:
             signals.analysis_recovered.send(AnalysisPass, recording=recording)
         _release(analysis, state)
 
 
 def report_failure(analysis: AnalysisPass) -> None:
-    if analysis.attempts >= _FAILURES_BEFORE_ALERT:
+    if analysis.attempts >= _FAILURES_BEFORE_ALERT and not analysis.quiet:
         signals.analysis_failed.send(AnalysisPass, recording=analysis.recording)
 
 

@@ -17,5 +17,6 @@ minutes_changed = Signal()
 event_received = Signal()
 
 # recording. The first is sent at each failure from the third in a row; the second when it works again.
+# Neither is sent for imports or re-analysis.
 analysis_failed = Signal()
 analysis_recovered = Signal()

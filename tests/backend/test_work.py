@@ -5,7 +5,7 @@ import pytest
 from django.utils import timezone
 
 from backend import broker, sweeper
-from backend.recordings import signals
+from backend.recordings import passes, signals
 from backend.recordings.models import AnalysisPass, Chunk, Minute
 from backend.work import LeaseLostError
 from tests.backend.helpers import cut, run_due_work
@@ -60,3 +60,15 @@ def test_failing_work_backs_off_is_reported_and_recovers(due):
     Chunk.objects.update(samples=samples)
     run_due_work()
     assert heard == [signals.analysis_failed, signals.analysis_recovered]
+
+
+def test_a_reanalysis_that_fails_alerts_nobody(due, patient):
+    run_due_work()
+    Chunk.objects.update(samples=b"damaged beyond reading")
+    passes.reanalyse(due.recording)
+    again = AnalysisPass.objects.filter(quiet=True)
+    for _ in range(4):
+        again.update(due_at=timezone.now())
+        run_due_work()
+    assert again.get().attempts == 4
+    assert not patient.alerts.exists()
