@@ -11,6 +11,7 @@ from django.utils import timezone
 
 from backend.accounts.models import Patient, User
 from backend.files.models import PART_BYTES, Import, Part, Upload
+from backend.recordings.deletion import delete_recording
 
 KEPT_FOR = timedelta(days=2)
 """How long an upload that was interrupted or could not be read stays in the database."""
@@ -94,9 +95,15 @@ def try_again(row: Import, options: Mapping[str, Any]) -> None:
         _queue(row)
 
 
-@transaction.atomic
 def remove(row: Import) -> None:
     """With the recording that it made, its findings and their corrections."""
-    row.refresh_from_db(from_queryset=Import.objects.select_for_update())
-    recording = row.recording if row.state != Import.State.DUPLICATE else None
-    (recording or row).delete()
+    with transaction.atomic():
+        row.refresh_from_db(from_queryset=Import.objects.select_for_update())
+        if row.recording is None or row.state == Import.State.DUPLICATE:
+            row.delete()
+            return
+        # This stops its worker. The row goes with the recording, so it is seen only if that is cut off.
+        row.state, row.error = Import.State.FAILED, "The removal was interrupted. Dismiss this to finish it."
+        row.due_at = row.lease_token = row.lease_until = None
+        row.save()
+    delete_recording(row.recording)

@@ -180,6 +180,19 @@ def test_removing_an_import_deletes_its_recording_but_dismissing_a_repeat_does_n
     assert not Recording.objects.exists()
 
 
+def test_a_removal_that_is_cut_off_says_so_and_can_be_finished(post, client, patient, monkeypatch):
+    post("upload", files=WFDB)
+    with monkeypatch.context() as patch:
+        patch.setattr(Recording.objects, "filter", lambda **_: 1 / 0)
+        with pytest.raises(ZeroDivisionError):
+            post("remove", Import.objects.get().uuid)
+    assert not Recording.objects.get().chunks.exists()
+    assert "The removal was interrupted" in client.get(reverse("files:files", args=[patient.pk])).text
+    post("remove", Import.objects.get().uuid)
+    assert not Recording.objects.exists()
+    assert not Import.objects.exists()
+
+
 def test_the_page_costs_the_same_queries_however_many_imports(
     post, client, patient, django_assert_max_num_queries
 ):
