@@ -124,6 +124,7 @@ SWEEPS: dict[str, float] = {
     "backend.operations.health.send_heartbeat": 60,
     "backend.operations.retention.apply": 3600,
     "backend.alerts.watchdog.sweep": 10,
+    "backend.portal.trends.keep_ahead": 600,
 }
 
 # Where the addresses that users give for their alerts may lead, beside the public Internet.

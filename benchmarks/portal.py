@@ -78,7 +78,9 @@ def cpu_ms(client: Any, address: Callable[[], str], rounds: int | None = None) -
 
 def measure_pages(recording: Any) -> dict[str, float]:
     import portal_data
+    from django.utils import timezone
 
+    from backend.portal import trends
     from backend.portal.models import DayTrend
     from backend.reports.making import gather
     from backend.reports.models import Report
@@ -86,6 +88,11 @@ def measure_pages(recording: Any) -> dict[str, float]:
     client, base = client_of(2), f"/patients/{recording.patient_id}/"
     client.get(base)
     DayTrend.objects.all().delete()
+    unswept_ms = cpu_ms(client, lambda: base, 1)
+    DayTrend.objects.all().delete()
+    recording.received_at = timezone.now()
+    recording.save(update_fields=["received_at"])
+    trends.keep_ahead()
 
     def window() -> str:
         start_s = random.uniform(0, recording.duration_s)
@@ -94,6 +101,7 @@ def measure_pages(recording: Any) -> dict[str, float]:
     figures = {
         "Patient page, first visit (ms)": cpu_ms(client, lambda: base, 1),
         "Patient page (ms)": cpu_ms(client, lambda: base),
+        "Patient page, just after all its days arrived at once (ms)": unswept_ms,
         "40 s of ECG at a random place (ms)": cpu_ms(client, window),
         "Review queue, episodes (ms)": cpu_ms(client, lambda: base + "review/", 3),
         "Review queue, beats (ms)": cpu_ms(client, lambda: base + "review/beats/", 3),

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 from django.db import transaction
+from django.db.models import Max, Min
 from django.utils import timezone
 from numpy.typing import NDArray
 
@@ -25,11 +26,14 @@ _SUMMED = ("recorded_s", "lead_off_s", "readable_s", "beats", "s_beats", "v_beat
 PART = np.dtype([("at", "<f8"), *((name, "<f4") for name in (*_SUMMED, "min_bpm", "max_bpm"))])
 """A minute or more from `at` (Unix time). The mean rate is `rate_sum` / `rated_s`."""
 DAY_PART_S = 300
+SHOWN_DAYS = 14
 _MOST_UNITED = 400  # SQLite joins at most 500 selects.
 _VERSION = b"\x01"
 # A day is kept once it has been over for this long. Live analysis writes newer minutes, at no cost.
 _SETTLED = timedelta(minutes=15)
 _MINUTE = timedelta(minutes=1)
+# Long enough for the analysis of a backlog or an import to end.
+_NEW_FOR = timedelta(hours=2)
 
 
 def minutes_of(spans: Sequence[Span]) -> Parts:
@@ -101,6 +105,12 @@ class Tally:
 
 
 def days_of(patient: Patient, first: date, last: date) -> list[Tally]:
+    days = _days(patient, first, last)
+    _add_episodes(patient, days)
+    return days
+
+
+def _days(patient: Patient, first: date, last: date) -> list[Tally]:
     midnights = [midnight(first + timedelta(days), patient.zone) for days in range((last - first).days + 2)]
     stored = DayTrend.objects.filter(patient=patient, ends_at__range=(midnights[1], midnights[-1]))
     kept = {(row.starts_at, row.ends_at): bytes(row.parts) for row in stored if row.parts[:1] == _VERSION}
@@ -110,8 +120,19 @@ def days_of(patient: Patient, first: date, last: date) -> list[Tally]:
         days.append(
             Tally(start, end, np.frombuffer(packed[1:], PART) if packed else _day(patient, start, end))
         )
-    _add_episodes(patient, days)
     return days
+
+
+def keep_ahead() -> None:
+    """Add up the finished days of whoever has new data, so that no visit has weeks of minutes to read."""
+    recent = Recording.objects.filter(received_at__gte=timezone.now() - _NEW_FOR).values_list("patient")
+    for patient in Patient.objects.filter(pk__in=recent):
+        extent = patient.recordings.aggregate(first=Min("started_at"), last=Max("ended_at"))
+        first, last = (timezone.localdate(extent[end], patient.zone) for end in ("first", "last"))
+        settled = timezone.localdate(timezone.now() - _SETTLED, patient.zone) - timedelta(1)
+        first, last = max(first, last - timedelta(SHOWN_DAYS)), min(last, settled)
+        if first <= last:
+            _days(patient, first, last)
 
 
 def summed(days: Sequence[Tally]) -> Tally:

@@ -18,7 +18,6 @@ from backend.portal.forms import RangeForm, ThresholdsForm
 from backend.recordings.models import AnalysisPass, Event
 from backend.reports.spans import spans_between
 
-_DAYS = 14
 _LONGEST_BY_MINUTE = timedelta(hours=25)
 _SHORTEST = timedelta(minutes=2)
 
@@ -57,16 +56,16 @@ def _charts(patient: Patient, asked: RangeForm) -> dict[str, Any]:
     if monitor and monitor.last_data_at and not patient.monitoring_ended_at:
         last = max(last, timezone.now())  # So that silence shows.
     asked.is_valid()
-    hours = min(asked.cleaned_data.get("hours") or 24, 24 * _DAYS)
+    hours = min(asked.cleaned_data.get("hours") or 24, 24 * trends.SHOWN_DAYS)
     length = timedelta(hours=hours)
     end = min(max(asked.cleaned_data.get("until") or last, first + _SHORTEST), last)
     start = min(max(end - length, first), end - timedelta(seconds=1))
 
     # The table stays put while the timeline moves within its days.
     last_day, end_day = (timezone.localdate(when - timedelta(microseconds=1)) for when in (last, end))
-    if timezone.localdate(start) < last_day - timedelta(_DAYS):
+    if timezone.localdate(start) < last_day - timedelta(trends.SHOWN_DAYS):
         last_day = end_day
-    first_day = max(last_day - timedelta(_DAYS), min(timezone.localdate(first), last_day))
+    first_day = max(last_day - timedelta(trends.SHOWN_DAYS), min(timezone.localdate(first), last_day))
     days = trends.days_of(patient, min(first_day, timezone.localdate(start)), last_day)
     total = trends.summed(days)
     if length > _LONGEST_BY_MINUTE:

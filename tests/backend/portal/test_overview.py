@@ -78,6 +78,17 @@ def test_a_kept_day_follows_corrections_new_data_and_deletion(doctor, patient, c
     assert totals() == (1, 120)
 
 
+def test_the_sweeper_adds_up_finished_days_before_the_first_visit(patient, monkeypatch):
+    for day in range(3):
+        record(patient, start=MONDAY + timedelta(day))
+    trends.keep_ahead()
+    trends.keep_ahead()
+    assert DayTrend.objects.count() == 3
+    monkeypatch.delattr(trends, "minutes_of")
+    days = trends.days_of(patient, MONDAY.date(), MONDAY.date() + timedelta(2))
+    assert [day.worn_s for day in days] == [120] * 3
+
+
 def test_live_analysis_pays_nothing_for_kept_days(patient, django_assert_num_queries):
     recording, recently = record(patient), timezone.now() - timedelta(minutes=2)
     with django_assert_num_queries(0):
