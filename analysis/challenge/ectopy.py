@@ -1,7 +1,8 @@
 """Telling a PVC from a conducted beat that the drug has widened.
 
 The classifier learned that a wide beat is ventricular. A conducted beat, though, comes on time, and is the
-baseline's beat stretched or else much like the beats just before it.
+baseline's beat stretched or else much like the beats just before it. Some PVCs are that too, but the drug's
+work lasts: the next beat is no narrower.
 """
 
 from typing import Any, NamedTuple
@@ -10,6 +11,7 @@ _EARLY = 0.85
 _ALIKE, _SAME, _UNLIKE = 0.9, 0.95, 0.75
 _ABRUPT = 1.2
 _SURE = 0.9
+_COPY = 0.9
 _NAMES = {"N": "normal", "S": "supraventricular", "V": "ventricular", "F": "fusion", "Q": "uncertain"}
 
 
@@ -19,6 +21,11 @@ class Look(NamedTuple):
     likeness: float
     widening: float
     """Against the beats just before it."""
+    sameness: float
+    """To those beats as they are, with no stretch: see `typical.sameness`."""
+    follows_v: bool
+    """The classifier called the last beat ventricular."""
+    next_sameness: float | None = None
 
 
 class Ruling(NamedTuple):
@@ -33,21 +40,29 @@ def needs_a_look(beat: Any, rr_share: float) -> bool:
     return bool(beat["label"] != "N" or beat["doubtful"] or rr_share < _EARLY)
 
 
+def needs_the_next(beat: Any, look: Look, ruling: Ruling) -> bool:
+    """Whether it is a PVC if the next beat is unlike it."""
+    strange = beat["label"] == "V" and look.sameness < _COPY and not look.follows_v
+    return bool(strange and ruling.label != "V")
+
+
 def rule_on(beat: Any, look: Look) -> Ruling:
     """`beat` is one element of `BEAT_DTYPE`."""
     label, second = str(beat["label"]), str(beat["vote_second_lead"])
     early, alike, abrupt = look.rr_share < _EARLY, look.likeness >= _ALIKE, look.widening >= _ABRUPT
-    usual_shape = look.likeness >= _SAME and not abrupt
+    usual_shape = look.likeness >= _SAME and not abrupt and look.sameness >= _COPY
+    alone = look.next_sameness is not None and look.next_sameness < _COPY
     # A beat that is on time is measured whatever its shape: a new bundle branch block is widening too.
     measured = not early or (alike and not abrupt)
-    odd = abrupt or not alike
+    odd = abrupt or not alike or look.sameness < _COPY
     if second and second != label:
         reason = f"The leads disagree: {_NAMES[label]} in the first, {_NAMES[second]} in the second."
-        plainly_pvc = label == "V" and early and odd and beat["confidence"] >= _SURE
-        return Ruling("V" if plainly_pvc else "N", measured, reason, odd and not plainly_pvc)
+        if label == "V" and (early or alone) and odd and beat["confidence"] >= _SURE:
+            return Ruling("V", False, reason)
+        return Ruling("N", measured, reason, odd)
     if label in "VF":
-        if (early and not usual_shape) or not (alike or beat["doubtful"]):
-            return Ruling("V", measured)
+        if (early and not usual_shape) or ((alone or not alike) and not beat["doubtful"]):
+            return Ruling("V", look.follows_v and not early)
         if early or odd:
             how = "early, but of the usual shape" if early else "on time, but of another width or shape"
             return Ruling("N", measured, f"Classed as {_NAMES[label]}: {how}.", True)

@@ -9,7 +9,7 @@ from analysis.challenge.baseline import LeadBaseline, st_level_mv
 from analysis.challenge.ectopy import Look
 from analysis.challenge.results import LeadReading
 from analysis.challenge.stretch import Fit, Ruler, steep_span
-from analysis.challenge.typical import CUT_DTYPE, Cuts, Typical, typical, widths_ms
+from analysis.challenge.typical import CUT_DTYPE, Cuts, Typical, sameness, typical, widths_ms
 
 # Long enough for the median to ignore a few bad beats, short enough to follow a step within 10 s.
 _RECENT_S, _MIN_BEATS = 6.0, 5
@@ -36,16 +36,16 @@ class Gauge:
         times_s = self.cuts["time_s"]
         return self.cuts[-max(_MIN_BEATS, int((times_s > times_s[-1:] - _RECENT_S).sum())) :]
 
-    def look_at(self, cut: Cuts, rr_share: float) -> Look:
+    def look_at(self, cut: Cuts, rr_share: float, follows_v: bool) -> Look:
         """One beat, beside the baseline and the beats before it."""
         mv = typical(cut).mv
         before = typical(self._recent()) if len(self.cuts) >= _MIN_BEATS else None
         fits = [self._ruler.fit(mv)] if self.baseline else []
-        widening = 1.0
+        widening, same = 1.0, 0.0
         if before:
             fits.append(Ruler(before).fit(mv))
-            widening = fits[-1].stretch
-        return Look(rr_share, max((fit.correlation for fit in fits), default=1.0), widening)
+            widening, same = fits[-1].stretch, sameness(cut, before.mv)
+        return Look(rr_share, max((fit.correlation for fit in fits), default=1.0), widening, same, follows_v)
 
     def read(self, rr_s: float) -> LeadReading | None:
         """None if the beats are too few, or too unlike each other."""

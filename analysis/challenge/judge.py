@@ -11,8 +11,8 @@ from analysis.challenge import baseline, ectopy, pattern
 from analysis.challenge.baseline import Baseline, BaselineError
 from analysis.challenge.gauge import KEPT_S, Gauge
 from analysis.challenge.results import STRIP_S, WIDTH_LIMIT, Criterion, News, Query, Reading, Stop, Strip
-from analysis.challenge.typical import Floats, cut
-from analysis.findings import KIND_NAMES, Beats, Episode, Kind, Quality
+from analysis.challenge.typical import Cuts, Floats, cut, sameness, typical
+from analysis.findings import KIND_NAMES, Beats, Episode, Kind, Quality, blank_beats
 from analysis.state import State
 
 # Runs of PVCs are not here: their first beat stops the test, unless they are wide conducted beats.
@@ -28,6 +28,7 @@ _PAC_COUNT, _PAC_WINDOW_S = 3, 30
 # The AF detector needs half a minute. Sinus arrhythmia moves smoothly, and is in the baseline too.
 _INTERVALS, _IRREGULAR, _TIMES_BASELINE = 16, 0.14, 2.5
 _ECTOPY_AGAIN_S = 60
+_NEXT_BEAT_WAIT_S = 5
 _UNREADABLE_S, _UNMEASURED_S, _STALE_S = 2, 10, 6
 _NO_SIGNAL = (Quality.GAP, Quality.LEAD_OFF)
 _CAUSES = {
@@ -46,6 +47,8 @@ class _Memory:
     started_s: int = 0
     last_beat_s: float = -100.0
     last_was_ectopic: bool = False
+    last_label: str = "N"
+    """The classifier's."""
     intervals_s: list[float] = field(default_factory=list)
     """The last few between conducted beats."""
     baseline_unevenness: float = 0.0
@@ -70,6 +73,7 @@ class Judge:
         self._memory = _Memory(measured_s=[0] * len(leads), saddleback=[False] * len(leads))
         self._mv = np.zeros((len(leads), STRIP_S * RATE_HZ), np.float32)
         self._quality = np.full((len(leads), baseline.WINDOW_S), Quality.GAP, np.uint8)
+        self._waiting = blank_beats()
         self.baseline: Baseline | None = None
 
     @property
@@ -129,29 +133,49 @@ class Judge:
         for gauge in self._gauges:
             kept_s = KEPT_S if self.baseline else baseline.WINDOW_S
             gauge.cuts = gauge.cuts[gauge.cuts["time_s"] > end_s - kept_s]
-        for index in range(len(beats)):
-            self._take_beat(beats[index : index + 1], news)
+        self._waiting = np.concatenate([self._waiting, beats])
+        while len(self._waiting) and (ruling := self._rule_on(self._waiting)):
+            self._take_beat(self._waiting[:1], ruling, news)
+            self._waiting = self._waiting[1:]
         self._check_regularity(news)
         self._take_episodes(episodes, news)
         news.readings.append(self._read())
         if self.baseline:
             self._apply_limits(news.readings[-1], self.baseline, news)
 
-    def _take_beat(self, one: Beats, news: News) -> None:
-        memory, beat = self._memory, one[0]
-        time_s = float(beat["time_s"])
-        cuts = [cut(one, mv, memory.now_s - STRIP_S) for mv in self._mv]
-        rr_s = time_s - memory.last_beat_s
-        rr_share = rr_s / float(np.median(memory.intervals_s[-8:] or [rr_s]))
-        ruling = ectopy.Ruling("N", True)
-        if ectopy.needs_a_look(beat, rr_share):
-            accuser = int(beat["vote_second_lead"] == "V" and beat["label"] != "V")
-            ruling = ectopy.rule_on(beat, self._gauges[accuser].look_at(cuts[accuser], rr_share))
+    def _cuts(self, one: Beats) -> list[Cuts]:
+        return [cut(one, mv, self._memory.now_s - STRIP_S) for mv in self._mv]
+
+    def _rr_share(self, time_s: float) -> float:
+        rr_s = time_s - self._memory.last_beat_s
+        return rr_s / float(np.median(self._memory.intervals_s[-8:] or [rr_s]))
+
+    def _rule_on(self, beats: Beats) -> ectopy.Ruling | None:
+        """On the first of them. None if it must wait for the next."""
+        memory, beat = self._memory, beats[0]
+        rr_share = self._rr_share(float(beat["time_s"]))
+        if not ectopy.needs_a_look(beat, rr_share):
+            return ectopy.Ruling("N", True)
+        accuser = int(beat["vote_second_lead"] == "V" and beat["label"] != "V")
+        own = self._cuts(beats[:1])[accuser]
+        look = self._gauges[accuser].look_at(own, rr_share, memory.last_label == "V")
+        ruling = ectopy.rule_on(beat, look)
+        if not ectopy.needs_the_next(beat, look, ruling):
+            return ruling
+        if len(beats) == 1:
+            return None if memory.now_s - beat["time_s"] < _NEXT_BEAT_WAIT_S else ruling
+        following = typical(self._cuts(beats[1:2])[accuser])
+        return ectopy.rule_on(beat, look._replace(next_sameness=sameness(own, following.mv)))
+
+    def _take_beat(self, one: Beats, ruling: ectopy.Ruling, news: News) -> None:
+        memory, time_s = self._memory, float(one["time_s"][0])
+        rr_s, rr_share = time_s - memory.last_beat_s, self._rr_share(time_s)
         if ruling.measured and not memory.last_was_ectopic and rr_s < 3:
             memory.intervals_s = [*memory.intervals_s[-_INTERVALS:], rr_s]
         memory.last_beat_s, memory.last_was_ectopic = time_s, not ruling.measured
+        memory.last_label = str(one["label"][0])
         second = math.floor(time_s) - memory.now_s
-        for gauge, each, quality in zip(self._gauges, cuts, self._quality, strict=True):
+        for gauge, each, quality in zip(self._gauges, self._cuts(one), self._quality, strict=True):
             if ruling.measured and quality[second] == Quality.GOOD:
                 gauge.cuts = np.append(gauge.cuts, each)
         news.beats.append((time_s, "?" if ruling.query and ruling.label != "V" else ruling.label))
@@ -282,12 +306,14 @@ class Judge:
             "memory": asdict(self._memory),
             "mv": self._mv,
             "quality": self._quality,
+            "waiting": self._waiting,
             "cuts": [gauge.cuts for gauge in self._gauges],
             "baseline": self.baseline and self.baseline.state(),
         }
 
     def restore(self, state: State) -> None:
         self._memory, self._mv, self._quality = _Memory(**state["memory"]), state["mv"], state["quality"]
+        self._waiting = state["waiting"]
         for gauge, cuts in zip(self._gauges, state["cuts"], strict=True):
             gauge.cuts = cuts
         if state["baseline"]:

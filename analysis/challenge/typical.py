@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 
 from analysis.block import RATE_HZ
 from analysis.findings import Beats
+from analysis.rhythms.cycle import detrended
 
 Floats = NDArray[np.floating[Any]]
 
@@ -20,6 +21,7 @@ MARK, LENGTH = 70, 208  # a wave runs from 0.28 s before its beat to 0.55 s afte
 # A beat's mark can hop between its R and S waves.
 _SLACK = 12
 _QRS = slice(MARK - 22, MARK + 26)
+_QRST = slice(MARK - 25, MARK + 75)
 _ST = slice(MARK + 12, MARK + 50)
 _USUAL_LIMITS_MS = (-52.0, 48.0)
 _PHASE = 2 * np.pi * np.arange(LENGTH + 2 * _SLACK)[:, None] / RATE_HZ * np.array([50, 60])
@@ -86,9 +88,16 @@ def typical(cuts: Cuts) -> Typical:
     return Typical(mv, onset, offset, likeness, float(1.5 * scatter_mv / np.sqrt(len(cuts))))
 
 
+def sameness(one: Cuts, other_mv: Floats) -> float:
+    """Of a beat and a typical one, from the QRS into the T wave: 1 for a copy, less for another size too."""
+    own, other = _levelled(sliding_window_view(one["mv"][0], LENGTH)[:, _QRST]), _levelled(other_mv[_QRST])
+    return float((2 * own @ other / (np.square(own).sum(axis=1) + other @ other + 1e-9)).max())
+
+
+def _levelled(mv: Floats) -> Floats:
+    return detrended(mv[..., :-2] + mv[..., 1:-1] + mv[..., 2:])
+
+
 def _shapes(mv: Floats) -> Floats:
-    """Smoothed, less the best straight line, and of unit length."""
-    mv = mv[..., :-2] + mv[..., 1:-1] + mv[..., 2:]
-    ramp = np.arange(mv.shape[-1]) - (mv.shape[-1] - 1) / 2
-    mv = mv - mv.mean(axis=-1, keepdims=True) - (mv @ ramp)[..., None] * ramp / (ramp @ ramp)
+    mv = _levelled(mv)
     return np.asarray(mv / (np.linalg.norm(mv, axis=-1, keepdims=True) + 1e-9))

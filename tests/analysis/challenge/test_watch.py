@@ -5,7 +5,7 @@ import pytest
 
 from analysis.challenge.baseline import BaselineError
 from analysis.challenge.watch import Watch
-from analysis.evaluation.challenge import Trial
+from analysis.evaluation.challenge import Trial, pvc_rows
 from analysis.evaluation.widening import Sinus
 from analysis.simulator import parse_script, simulate
 from analysis.training.datasets import Data
@@ -133,3 +133,14 @@ def test_real_beats_are_safe_at_1_15_and_stop_within_10_s_at_1_4(ecg_data, name)
     trial = Trial.started(Sinus(Data(ecg_data).record("mitdb", name)))
     assert trial.hold(1.15, 30) is None
     assert trial.hold(1.4, 12) <= 10
+
+
+@pytest.mark.slow
+def test_late_pvcs_that_resemble_a_stretched_beat_stop_the_test(ecg_data, monkeypatch):
+    monkeypatch.setattr("analysis.evaluation.challenge.unseen_by", lambda *_: None)
+    data = Data(ecg_data)
+    pvcs, normal = (
+        [int(cell.split()[0]) for cell in row[1:]] for row in pvc_rows(data, data.records("mitdb", ["208"]))
+    )
+    assert pvcs[0] > 0.8 * sum(pvcs) > 50
+    assert normal[0] == 0
