@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from analysis.beats.context import Context
+from analysis.beats.lasting_vt import LastingVt
 from analysis.beats.network import Rows, columns, network_in, softmax
 from analysis.beats.portraits import Portraits
 from analysis.beats.queue import Released
@@ -41,6 +42,7 @@ class Classifier:
         self._weights = weights
         self._context = Context()
         self._templates = Templates()
+        self._lasting_vt = LastingVt()
 
     def feed(self, beats: Released, seen: Portraits) -> tuple[Rows, NDArray[np.str_]]:
         """Each beat's chances of `CLASSES`, and the RR model's vote."""
@@ -55,11 +57,17 @@ class Classifier:
         suspect = chances[:, 1] * (beats.chances < _SURELY_A_BEAT)
         chances[:, 0] += suspect
         chances[:, 1] -= suspect
+        self._lasting_vt.hold(beats, context.shapes, chances)
         return chances, context.rr_votes
 
     def state(self) -> State:
-        return {"context": self._context.state(), "templates": self._templates.state()}
+        return {
+            "context": self._context.state(),
+            "templates": self._templates.state(),
+            "lasting_vt": self._lasting_vt.state(),
+        }
 
     def restore(self, state: State) -> None:
         self._context.restore(state["context"])
         self._templates.restore(state["templates"])
+        self._lasting_vt.restore(state["lasting_vt"])

@@ -3,12 +3,11 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from analysis.beats.network import Rows, columns, unit
-from analysis.beats.portraits import QRS, T_WAVE
+from analysis.beats.network import Rows
+from analysis.beats.portraits import OUTLINE_SIZE, outlines
 from analysis.state import State
 
 _SLOTS = 16
-_SIZE = QRS.stop - QRS.start + T_WAVE.stop - T_WAVE.start
 _MIN_LIKENESS = 0.93
 # Once its shape is learned, a family follows only a sample of its beats: that is most of the work saved.
 _LEARNING_BEATS, _FOLLOWED_EVERY = 12, 5
@@ -21,14 +20,14 @@ class Families:
     """A number is never used for a second shape: a family that is forgotten and comes back gets a new one."""
 
     def __init__(self) -> None:
-        self._shapes = np.zeros((_SLOTS, _SIZE), np.float32)
+        self._shapes = np.zeros((_SLOTS, OUTLINE_SIZE), np.float32)
         self._numbers, self._members, self._last_seen = ([-1] * _SLOTS for _ in range(3))
         self._beats = 0
 
     def feed(self, shapes: Rows, clear: NDArray[np.bool_]) -> list[int]:
         """Only a `clear` beat can found a family, or noise would crowd out the real ones."""
         numbers = []
-        rows = unit(columns(shapes[:, QRS], shapes[:, T_WAVE] / 2))[0]
+        rows = outlines(shapes)
         for shape, may_found in zip(rows, clear.tolist(), strict=True):
             self._beats += 1
             likeness = self._shapes.dot(shape)

@@ -7,7 +7,7 @@ import numpy as np
 
 from analysis import weights
 from analysis.beats.delineation import Delineation, measure
-from analysis.beats.network import Numbers, Rows, columns, dots
+from analysis.beats.network import Numbers, Rows, columns, dots, unit
 from analysis.beats.voters import HmmVotes, haar_scores, wavelet_decoding
 from analysis.beats.windows import AFTER, BEFORE, cut_windows, span
 from analysis.block import Signal
@@ -17,6 +17,7 @@ from analysis.products import product
 QRS, P_WAVE, T_WAVE = slice(0, 27), slice(27, 42), slice(42, 51)
 LATE_P = slice(51, 60)  # the P wave's last part, which the T wave before it reaches only at high rates
 SHAPE_SIZE = LATE_P.stop
+OUTLINE_SIZE = QRS.stop - QRS.start + T_WAVE.stop - T_WAVE.start
 _PART_SUMS = columns(*(np.eye(SHAPE_SIZE)[part].sum(axis=0) for part in (QRS, P_WAVE, T_WAVE, LATE_P)))
 PARTS = _PART_SUMS.shape[1]
 _QUIET_SPANS = (-80, -24), (30, 90)
@@ -43,6 +44,11 @@ def part_dots(shapes: Numbers, others: Numbers) -> Numbers:
     """The last axis becomes one of the `PARTS`."""
     each = shapes * others
     return product(each.reshape(-1, SHAPE_SIZE), _PART_SUMS).reshape(*each.shape[:-1], PARTS)
+
+
+def outlines(shapes: Rows) -> Rows:
+    """QRS and T wave together, of length 1: the product of two says how alike they are."""
+    return unit(columns(shapes[:, QRS], shapes[:, T_WAVE] / 2))[0]
 
 
 @dataclass(frozen=True)

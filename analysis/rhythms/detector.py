@@ -37,8 +37,6 @@ class Pulse(NamedTuple):
     confidence: float
     rr_s: float
     """NaN when the time since the last beat was not all readable, or may hide a missed beat."""
-    like_last: float
-    """1 if its QRS is just like the one before."""
     reported_s: int
 
 

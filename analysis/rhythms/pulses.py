@@ -45,8 +45,5 @@ class PulseReader(Saved):
             if last_activity_s(block, from_s, to_s, recent, strict=rr_s[index] >= pause_s) is not None:
                 rr_s[index] = np.nan
         self.last_s, self.marks = float(times_s[-1]), last_before(marks, 0)
-        shapes = np.concatenate([marks[:1], marks])[-len(times_s) - 1 :, 1:]
-        energy = (shapes * shapes).sum(axis=1)
-        like_last = 2 * (shapes[1:] * shapes[:-1]).sum(axis=1) / (energy[1:] + energy[:-1] + 1e-12)
-        columns = (times_s, beats["label"], beats["confidence"], rr_s, like_last, view.reported_s)
+        columns = (times_s, beats["label"], beats["confidence"], rr_s, view.reported_s)
         return list(map(Pulse._make, zip(*(column.tolist() for column in columns), strict=True))), marks

@@ -12,13 +12,13 @@ from analysis.rhythms.detector import Context, Source
 from analysis.rhythms.pulses import PulseReader
 from analysis.rhythms.saved import Saved
 from analysis.rhythms.segments import Segmenter, Segments
-from analysis.rhythms.standstill import LonePWaves
+from analysis.rhythms.standstill import FalseBeats
 
 
 @dataclass
 class Reader(Saved):
     past_fibrillating: NDArray[np.bool_] = field(default_factory=lambda: np.zeros(PAST_S, np.bool_))
-    lone_p_waves: LonePWaves = field(default_factory=LonePWaves)
+    false_beats: FalseBeats = field(default_factory=FalseBeats)
     pulses: PulseReader = field(default_factory=PulseReader)
     segmenter: Segmenter = field(default_factory=Segmenter)
 
@@ -34,7 +34,7 @@ class Reader(Saved):
         self.past_fibrillating = fibrillating[-PAST_S:]
         readable = (block.extended_quality == Quality.GOOD) & ~fibrillating
         waves_mv = beat_waves(block, beats.beats["time_s"])
-        if (lone := self.lone_p_waves.find(waves_mv, beats.beats["label"])).any():
+        if (lone := self.false_beats.find(waves_mv, beats.beats)).any():
             beats, waves_mv = (
                 BeatView(beats.beats[~lone], beats.reported_s[~lone], beats.settled_s),
                 waves_mv[~lone],

@@ -59,7 +59,7 @@ class RhythmStage:
 
     @property
     def beats(self) -> Beats:
-        """Those of the last block, without the P waves that were taken for beats."""
+        """Those of the last block, without the false ones of a standstill."""
         return self._context.beats.beats if self._context else blank_beats()
 
     def feed(

@@ -1,4 +1,4 @@
-"""When the ventricles stop, the beat detector lowers its threshold and may take P waves for beats."""
+"""When the ventricles stop, the detector lowers its threshold and may take P waves or noise for beats."""
 
 from dataclasses import dataclass, field
 
@@ -6,6 +6,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from analysis.beats.network import unit
+from analysis.findings import Beats
 from analysis.rhythms.cycle import MARK, detrended
 from analysis.rhythms.padded import Array
 from analysis.rhythms.saved import Saved
@@ -20,30 +21,43 @@ _PATIENCE = 8
 _RECENT, _PROOF, _OUTSIZE = 9, 4, 1.5
 # With no P wave to go by: a low, blunt hump, far less steep than the last beat and no copy of it.
 _TINY, _MAX_HUMP_MV, _BLUNT, _SAME_SHAPE, _COPY = 0.25, 0.3, 0.33, 0.85, 0.95
+_STOPPED_S, _SURE, _BLIPS_OF_A_HEART = 3.0, 0.9, 3
 _HUMPS = detrended(np.exp(-0.5 * np.square((np.arange(_WIDTH) - np.arange(5, 14)[:, None]) / 2.8)))
 
 
 @dataclass
-class LonePWaves(Saved):
-    """Knows them by their being small, and like the P wave of the last true beat or like any P wave."""
+class FalseBeats(Saved):
+    """Knows them by their being small, and like the last true beat's P wave, like any P wave, or alone."""
 
     steepest_mv: float = 0.0
     recent_mv: list[float] = field(default_factory=list)
     before_mv: Array = field(default_factory=lambda: np.zeros(0, np.float32))
     qrs_mv: Array = field(default_factory=lambda: np.zeros(0, np.float32))
     small_count: int = 0
-    """Small beats in a row that were no P waves: after a few, they are the patient's usual ones."""
+    """Small beats in a row that were kept: after a few, they are the patient's usual ones."""
+    kept_s: float = 0.0
+    blips_s: list[float] = field(default_factory=list)
+    """The last sure ones, if they came in a row."""
 
-    def find(self, waves_mv: Array, labels: Array) -> Array:
+    def find(self, waves_mv: Array, beats: Beats) -> Array:
         centres_mv = waves_mv[:, _CENTRE]
         steepest_mv = np.abs(centres_mv[:, 1:] - centres_mv[:, :-1]).max(axis=1)
-        lone = np.zeros(len(labels), bool)
-        for index, (mv, label) in enumerate(zip(steepest_mv.tolist(), labels.tolist(), strict=True)):
-            if mv < _SMALL * self.steepest_mv:
-                lone[index] = self._is_p_wave(centres_mv[index]) or self._is_hump(centres_mv[index], mv)
-                self.small_count += not lone[index]
-                if lone[index] or self.small_count < _PATIENCE:
-                    continue
+        lone = np.zeros(len(beats), bool)
+        fields = (steepest_mv, beats["time_s"], beats["label"], beats["confidence"])
+        for index, (mv, time_s, label, confidence) in enumerate(
+            zip(*map(np.ndarray.tolist, fields), strict=True)
+        ):
+            small, centre_mv = mv < _SMALL * self.steepest_mv, centres_mv[index]
+            if small and (
+                self._is_p_wave(centre_mv)
+                or self._is_hump(centre_mv, mv)
+                or self._is_blip(time_s, mv, confidence)
+            ):
+                lone[index] = True
+                continue
+            self.kept_s, self.small_count = time_s, self.small_count + 1
+            if small and self.small_count < _PATIENCE:
+                continue
             self.small_count = 0
             if label == "N":
                 self.recent_mv = [*self.recent_mv[1 - _RECENT :], mv]
@@ -51,8 +65,16 @@ class LonePWaves(Saved):
                 usual_mv = sorted(self.recent_mv)[(len(self.recent_mv) - 1) // 2]
                 if len(self.recent_mv) >= _PROOF and mv < _OUTSIZE * usual_mv:
                     self.steepest_mv = mv
-                    self.before_mv, self.qrs_mv = waves_mv[index, _BEFORE_QRS], centres_mv[index]
+                    self.before_mv, self.qrs_mv = waves_mv[index, _BEFORE_QRS], centre_mv
         return lone
+
+    def _is_blip(self, time_s: float, steepest_mv: float, confidence: float) -> bool:
+        """In a long silence, noise passes for a beat now and then. It takes a few sure ones to end it."""
+        if steepest_mv > _TINY * self.steepest_mv or time_s - self.kept_s < _STOPPED_S:
+            return False
+        lately = [each for each in self.blips_s if time_s - each < 2 * _STOPPED_S]
+        self.blips_s = [*lately, time_s] if confidence > _SURE else []
+        return len(self.blips_s) < _BLIPS_OF_A_HEART
 
     def _is_p_wave(self, centre_mv: Array) -> bool:
         shape, known = detrended(centre_mv), detrended(sliding_window_view(self.before_mv, _WIDTH))

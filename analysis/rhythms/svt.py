@@ -18,6 +18,7 @@ _INTERVALS, _INTERVALS_IN_AF = 8, 24
 _SUDDEN = 1.35
 _UNEVEN = 0.05
 _HOLD_S = 5.0
+_RESUMES_WITHIN_S, _SAME_RATE = 120.0, 0.07
 
 
 @dataclass
@@ -30,6 +31,9 @@ class SupraventricularTachycardia(Detector):
     count: int = 0
     jump: float = math.nan
     """How many times faster the run began than the rhythm before it; NaN if that was not seen."""
+    seen_s: float = 0.0
+    seen_bpm: float = 0.0
+    """When an episode was last going on, and its rate."""
     votes: list[list[float]] = field(default_factory=lambda: [[0, 0.0, 0.0]])
     """For each segment not yet passed: when it was reported, the log-odds of AF, and the vote for SVT."""
 
@@ -81,11 +85,16 @@ class SupraventricularTachycardia(Detector):
         elif self.jump >= _SUDDEN and self.count <= 2 * _INTERVALS_IN_AF:
             confidence = 0.9
             evidence = {"rule": "a sudden onset", "rate_jump_percent": round(100 * (self.jump - 1))}
+        elif (
+            self.start_s - self.seen_s < _RESUMES_WITHIN_S and abs(self.seen_bpm / rate_bpm - 1) < _SAME_RATE
+        ):
+            confidence, evidence = 0.8, {"rule": "the rate of an episode that was just interrupted"}
         elif math.isnan(self.jump) and rate_bpm >= _MIN_UNSEEN_BPM and likely(vote) > 0.5:
             confidence, evidence = 0.8 * likely(vote), {"rule": "fast and regular; the onset was not seen"}
         else:
             return
         evidence["vote_networks"] = round(vote, 2)
+        self.seen_s, self.seen_bpm = pulse.time_s, 60 * len(window_s) / sum(window_s)
         log.report(
             Kind.SVT,
             self.start_s,

@@ -14,7 +14,6 @@ _MAX_RR_S = 1.2
 _HOLD_S = 2.5
 # The mean confidence that a run needs; less where the signal itself looks ventricular.
 _SURE, _SURE_IF_BACKED, _BACKED_LOG_ODDS = 0.6, 0.4, -2.5
-_ESTABLISHED_BEATS = 16
 
 
 @dataclass
@@ -65,8 +64,6 @@ class VentricularRuns(Detector):
         self._end_run(end_s, log)
 
     def _beat(self, pulse: Pulse, sure: float, log: EpisodeLog) -> None:
-        if pulse.label != "V" and self._carries_on(pulse):
-            pulse = pulse._replace(label="V", confidence=self.confidence_sum / self.count)
         if pulse.label not in "VF" or not pulse.rr_s <= _MAX_RR_S:
             self._end_run(pulse.reported_s, log)
             if pulse.label != "V":
@@ -88,12 +85,6 @@ class VentricularRuns(Detector):
             self.is_vt = self.is_vt or bool(self.signal)
         elif self.count >= _LONG_RUN_BEATS and not self.is_vt:
             self._report_run(pulse.reported_s, log)
-
-    def _carries_on(self, pulse: Pulse) -> bool:
-        """Beats are labelled against the patient's usual one, which a long VT in the end becomes."""
-        if not self.is_vt or self.count < _ESTABLISHED_BEATS or self.confidence_sum < 0.9 * self.count:
-            return False
-        return pulse.like_last > 0.9 and abs(pulse.rr_s / (self.times_s[-1] - self.times_s[-2]) - 1) < 0.1
 
     def _follow_signal(
         self, now_s: int, ongoing: bool, episodes: tuple[Episode, ...], log: EpisodeLog

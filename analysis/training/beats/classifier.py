@@ -36,13 +36,13 @@ def _table(
 
 
 def _network(
-    rows: Rows, classes: Numbers, row_weights: Numbers, left_out: tuple[int, ...]
+    rows: Rows, classes: Numbers, row_weights: Numbers, left_out: tuple[int, ...], steps: int
 ) -> dict[str, Numbers]:
     loss, sizes = class_loss(classes, row_weights), [56, 28, len(CLASSES)]
     inputs = [rows[:, : rows.shape[1] - count] for count in left_out]
     return joined(
         [
-            fit_network(each, sizes, loss, steps=4000, dropout=0.2, jitter=0.2, decay=0.3, seed=seed)
+            fit_network(each, sizes, loss, steps=steps, dropout=0.2, jitter=0.2, decay=0.3, seed=seed)
             for seed, each in enumerate(inputs)
         ]
     )
@@ -52,11 +52,13 @@ def train(data: Data, held_out: int | None, folder: Path) -> None:
     records = [*holter_records(data, held_out), *data.training("ludb", held_out), None]
     upstream = folder if held_out is None else None
     cases = [case for record in records for case in cases_of(data, record, upstream)]
-    first = _network(*_table(cases, (first_inputs(case.context) for case in cases), None), _FIRST_MEMBERS)
+    first = _network(
+        *_table(cases, (first_inputs(case.context) for case in cases), None), _FIRST_MEMBERS, 4000
+    )
     network = Network(first)
     guesses = [softmax(network(first_inputs(case.context))) for case in cases]
     inputs = (second_inputs(case.context, Templates(), own) for case, own in zip(cases, guesses, strict=True))
-    second = _network(*_table(cases, inputs, guesses), _SECOND_MEMBERS)
+    second = _network(*_table(cases, inputs, guesses), _SECOND_MEMBERS, 12_000)
     arrays = weights.grouped("first", first) | weights.grouped("second", second)
     trained_on = "mitdb (DS1 and the paced records), svdb, ludb, the first half of nstdb, and the simulator"
     weights.save("beat_classifier", arrays, trained_on=trained_on, folder=folder)

@@ -88,15 +88,18 @@ def _laid_out(
         squeeze, first = min(1, np.sqrt(pace_s / 0.75)), round(time_s * RATE_HZ) - 90
         scale = 1 if event.label == "V" else width
         knots_s = [-0.06 * scale - 0.34 * squeeze, -0.06 * scale, 0.06 * scale, 0.06 * scale + 0.54 * squeeze]
-        wave = np.zeros(len(_OFFSETS_S))
-        for kind in (event.atrial, event.label.replace("S", "N").replace(UNKNOWN, "N")):
+        source_s, length = np.interp(_OFFSETS_S, knots_s, [-0.4, -0.06, 0.06, 0.6]), len(_OFFSETS_S)
+        ventricular = event.label.replace("S", "N").replace(UNKNOWN, "N")
+        for kind, at in (
+            (event.atrial, max(0, first - round(event.delay_s * RATE_HZ))),
+            (ventricular, first),
+        ):
             if kind in waves:
-                wave += waves[kind][rng.integers(len(waves[kind]))] + (kind == "N") * height_mv * tall_t
-        source_s = np.interp(_OFFSETS_S, knots_s, [-0.4, -0.06, 0.06, 0.6])
-        signal_mv[first : first + len(wave)] += np.interp(source_s, _OFFSETS_S, wave)
+                wave = waves[kind][rng.integers(len(waves[kind]))] + (kind == "N") * height_mv * tall_t
+                signal_mv[at : at + length] += np.interp(source_s, _OFFSETS_S, wave)
         if event.atrial == "fibrillation":
-            phases = np.cumsum(rng.normal(0.16, 0.12, len(wave))) + rng.uniform(0, 7)
-            signal_mv[first : first + len(wave)] += atrial_mv * np.sin(phases) * np.hanning(len(wave))
+            phases = np.cumsum(rng.normal(0.16, 0.12, length)) + rng.uniform(0, 7)
+            signal_mv[first : first + length] += atrial_mv * np.sin(phases) * np.hanning(length)
         elif event.circuits:
             since = signal_mv[max(0, round((time_s - event.after_s) * RATE_HZ)) : first + 90]
             orders, shifts, sizes = harmonics

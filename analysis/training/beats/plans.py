@@ -32,6 +32,8 @@ class Event:
     """The source of its P wave: "sinus", "ectopic", "fibrillation", "flutter" or "none"."""
     circuits: int = 0
     """In flutter, the atrial waves since the beat before."""
+    delay_s: float = 0.0
+    """What is added to the patient's own PR interval."""
 
 
 class Plan(Protocol):
@@ -115,12 +117,15 @@ def slow(rng: np.random.Generator, duration_s: float, *, ventricular: bool) -> I
 
 
 def _long_and_short(rng: np.random.Generator, duration_s: float) -> Iterator[Event]:
-    kind = rng.choice(["brady-tachy"] * 4 + ["Mobitz II", "Wenckebach", "blocked", "arrest", "respiratory"])
+    kind = rng.choice(
+        ["brady-tachy"] * 4 + ["Wenckebach"] * 2 + ["Mobitz II", "blocked", "arrest", "respiratory"]
+    )
     interval_s, unsteady = log_uniform(rng, 0.6, 1.15), rng.uniform(0.01, 0.05)
     slow_s, wandering = log_uniform(rng, 1.0, 2.5), rng.uniform(0.02, 0.16)
     fast_s, run = slow_s * rng.uniform(0.3, 0.7), log_uniform(rng, 1.2, 12)
     recovery, sinus_run = rng.uniform(1, 1.3), log_uniform(rng, 1, 4)
     depth, breath_s = rng.uniform(0.08, 0.22), rng.uniform(4, 9)
+    longest_delay_s = rng.uniform(0.06, 0.22)
 
     def beat(after_s: float, label: str = "N", atrial: str = "sinus") -> Event:
         return Event(after_s * rng.lognormal(0, unsteady), label, atrial)
@@ -138,13 +143,20 @@ def _long_and_short(rng: np.random.Generator, duration_s: float) -> Iterator[Eve
         elif kind == "arrest":
             events = [beat(interval_s) for _ in range(8 + 3 * count)]
             events.append(beat(interval_s * rng.choice([2, rng.uniform(1.5, 4)])))
+        elif kind == "Wenckebach":
+            delays_s = longest_delay_s * (1 - 0.5 ** np.arange(1 + min(count, 6)))
+            events = [
+                replace(beat(interval_s + step_s), delay_s=delay_s)
+                for step_s, delay_s in zip(np.diff(delays_s, prepend=0), delays_s, strict=True)
+            ]
+            events.append(beat(interval_s - delays_s[-1], ""))
         else:
             # The pause holds a P wave that is not conducted: one on time, or an early ectopic one.
             events = [beat(interval_s) for _ in range(count)]
             if kind == "blocked":
                 events += [beat(0.55 * interval_s, "", "ectopic"), beat(interval_s * recovery)]
             else:
-                events += [beat(interval_s, ""), beat(interval_s * (1 if kind == "Mobitz II" else 0.75))]
+                events += [beat(interval_s, ""), beat(interval_s)]
         time_s += sum(event.after_s for event in events)
         yield from events
 

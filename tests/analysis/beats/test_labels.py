@@ -77,7 +77,17 @@ def test_beats_on_which_two_leads_disagree_go_to_review():
     assert_same(analyse(both_mv, leads=["II", "V5"], cuts=range(0, 12_000, 777), restore=True), result)
 
 
-@pytest.mark.parametrize(("run", "label"), [("vt@130:120", "V"), ("svt@170:60", "S")])
+@pytest.mark.parametrize(("run", "label"), [("vt@130:600", "V"), ("svt@170:60", "S")])
 def test_a_long_run_does_not_become_the_normal_beat(run, label):
     beats, _, _ = beats_and_truth(f"sinus:60,{run}")
     assert (beats["label"][-40:] == label).mean() > 0.9
+
+
+def test_sinus_beats_at_the_rate_of_an_earlier_vt_are_normal():
+    beats, _, _ = beats_and_truth("sinus:60,vt@120:60,sinus@120:60")
+    assert "V" not in beats["label"][-100:]
+
+
+def test_the_short_intervals_of_a_wenckebach_block_are_no_premature_beats():
+    beats, _, _ = beats_and_truth("sinus:60,av_block_2:300")
+    assert (beats["label"] == "S").mean() < 0.1

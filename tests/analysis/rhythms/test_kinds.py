@@ -6,7 +6,7 @@ from analysis.findings import Thresholds
 from analysis.simulator import parse_script, simulate
 from analysis.summary import summarise
 from tests.analysis.rhythms.playing import kinds, only, play
-from tests.analysis.streaming import analyse
+from tests.analysis.streaming import analyse, assert_same
 
 
 @pytest.mark.parametrize(
@@ -149,3 +149,16 @@ def test_swapped_electrodes_and_v1_are_not_t_inversion():
     assert kinds(play("sinus:60:gain=-1")) == []
     ecg = simulate(parse_script("sinus:60:t_scale=-2"), lead="V1")
     assert kinds(analyse(ecg.signal_mv, leads=["V1"])) == []
+
+
+@pytest.mark.parametrize(("scene", "kind"), [("vt@120:420:noise_mv=0.04", "vt"), ("svt@135:60", "svt")])
+def test_a_long_tachycardia_lasts_to_its_end_and_outlives_a_loose_lead(scene, kind):
+    script = f"sinus:60,{scene},lead_off:10,{scene},sinus:30"
+    result = play(script)
+    first, second = (each for each in result.episodes if each.kind != "unreadable")
+    length_s = parse_script(scene)[0].duration_s
+    assert (first.kind, second.kind) == (kind, kind)
+    assert [first.start_s, first.end_s, second.start_s, second.end_s] == pytest.approx(
+        [60, 60 + length_s, 70 + length_s, 70 + 2 * length_s], abs=3
+    )
+    assert_same(play(script, cuts=range(0, 250_000, 7919), restore=True), result)

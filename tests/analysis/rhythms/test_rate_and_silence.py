@@ -22,6 +22,12 @@ def test_asystole_is_raised_while_it_lasts():
     assert asystole.end_s == pytest.approx(50.5, abs=0.5)
 
 
+def test_noise_does_not_end_a_long_asystole():
+    result = play("sinus:120,asystole:1800:noise_mv=0.02,sinus:10", seed=3)
+    assert result.during("asystole")[120:1920].mean() > 0.99
+    assert not ((result.beats["time_s"] > 121) & (result.beats["time_s"] < 1919)).any()
+
+
 @pytest.mark.parametrize("before", ["vf:15", "lead_off:15"])
 def test_asystole_is_found_with_no_beat_just_before_it(before):
     assert only(play(f"sinus:20,{before},asystole:20"), "asystole").start_s >= 35
