@@ -19,7 +19,7 @@ from analysis.weights import Weights
 # Q is a paced beat here.
 CLASSES = np.array(list("NSVFQ"))
 # Chosen by cross-validation on svdb.
-_PRIORS = np.array([1, 1.05, 1.1, 1, 1], np.float32)
+_PRIORS = np.array([1, 0.78, 1.1, 1, 1], np.float32)
 # Fusion and pacing are each learned from very few patients, so either label needs this chance. Short of it,
 # most of a fusion beat's chance goes to V, and a paced beat's to N: a bundle branch block can resemble it.
 _SURE = np.array([0.9, 0.9], np.float32)

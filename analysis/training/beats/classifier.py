@@ -17,7 +17,8 @@ from analysis.training.datasets import Data
 
 # Each network is the mean of unlike members, which err on different patients. A member leaves out this many
 # of the last inputs: the beat's own shape, and before that its difference from the template.
-_FIRST_MEMBERS, _SECOND_MEMBERS = (0, SHAPE_SIZE), (0, SHAPE_SIZE, 2 * SHAPE_SIZE, 2 * SHAPE_SIZE)
+_FIRST_MEMBERS = (0, SHAPE_SIZE, SHAPE_SIZE)
+_SECOND_MEMBERS = (0, SHAPE_SIZE, 2 * SHAPE_SIZE, 2 * SHAPE_SIZE)
 
 
 def _table(
@@ -36,13 +37,13 @@ def _table(
 
 
 def _network(
-    rows: Rows, classes: Numbers, row_weights: Numbers, left_out: tuple[int, ...], steps: int
+    rows: Rows, classes: Numbers, row_weights: Numbers, left_out: tuple[int, ...]
 ) -> dict[str, Numbers]:
     loss, sizes = class_loss(classes, row_weights), [56, 28, len(CLASSES)]
     inputs = [rows[:, : rows.shape[1] - count] for count in left_out]
     return joined(
         [
-            fit_network(each, sizes, loss, steps=steps, dropout=0.2, jitter=0.2, decay=0.3, seed=seed)
+            fit_network(each, sizes, loss, steps=12_000, dropout=0.2, jitter=0.2, decay=0.3, seed=seed)
             for seed, each in enumerate(inputs)
         ]
     )
@@ -52,13 +53,11 @@ def train(data: Data, held_out: int | None, folder: Path) -> None:
     records = [*holter_records(data, held_out), *data.training("ludb", held_out), None]
     upstream = folder if held_out is None else None
     cases = [case for record in records for case in cases_of(data, record, upstream)]
-    first = _network(
-        *_table(cases, (first_inputs(case.context) for case in cases), None), _FIRST_MEMBERS, 4000
-    )
+    first = _network(*_table(cases, (first_inputs(case.context) for case in cases), None), _FIRST_MEMBERS)
     network = Network(first)
     guesses = [softmax(network(first_inputs(case.context))) for case in cases]
     inputs = (second_inputs(case.context, Templates(), own) for case, own in zip(cases, guesses, strict=True))
-    second = _network(*_table(cases, inputs, guesses), _SECOND_MEMBERS, 12_000)
+    second = _network(*_table(cases, inputs, guesses), _SECOND_MEMBERS)
     arrays = weights.grouped("first", first) | weights.grouped("second", second)
     trained_on = "mitdb (DS1 and the paced records), svdb, ludb, the first half of nstdb, and the simulator"
     weights.save("beat_classifier", arrays, trained_on=trained_on, folder=folder)
