@@ -39,10 +39,16 @@ class Ringer:
             label = model._meta.label
             # "bulk" sorts first, so the descending order keeps a heap of bulk work from hiding the rest.
             due = model.claimable().order_by("-queue", "due_at")[:_MAX_ROWS]
-            for pk, queue, attempts, due_at in due.values_list("pk", "queue", "attempts", "due_at"):
+            rows = list(due.values_list("pk", "queue", "attempts", "due_at"))
+            live_workers_are_busy = bool(rows) and model.leased().filter(queue=Queue.LIVE).exists()
+            for pk, queue, attempts, due_at in rows:
+                is_overdue = due_at is not None and due_at < overdue
+                # Its message is likely waiting its turn, and a second would slow the workers further.
+                if queue == Queue.LIVE and live_workers_are_busy and not is_overdue:
+                    continue
                 if self._rung_at.setdefault((label, pk, attempts), now) == now:
                     broker_is_up = broker_is_up and broker.ring(queue, label, pk)
-                    if not broker_is_up or (due_at and due_at < overdue):
+                    if not broker_is_up or is_overdue:
                         self._stand_in(queue, label, pk)
 
     def _stand_in(self, queue: str, label: str, pk: int) -> None:

@@ -75,6 +75,11 @@ class Work(models.Model):
         return cls._base_manager.filter(Q(lease_until=None) | Q(lease_until__lt=now), due_at__lte=now)
 
     @classmethod
+    def leased(cls) -> models.QuerySet[Self]:
+        now = timezone.now()
+        return cls._base_manager.filter(due_at__lte=now, lease_until__gte=now)
+
+    @classmethod
     def claim(cls, pk: int) -> Self | None:
         now = timezone.now()
         lease = {"lease_token": uuid.uuid4(), "lease_until": now + LEASE}

@@ -11,7 +11,7 @@ from analysis.findings import Findings
 from backend import sql
 from backend.accounts.models import Patient
 from backend.broker import Queue
-from backend.recordings import episodes, minutes, monitor, signals
+from backend.recordings import episodes, minutes, monitor, pacing, signals
 from backend.recordings.models import AnalysisPass, Chunk, Recording
 from backend.recordings.passes import passes_of, queue_for
 from backend.recordings.selectors import assemble
@@ -25,6 +25,8 @@ _FAILURES_BEFORE_ALERT = 3
 
 
 def advance(analysis: AnalysisPass) -> None:
+    if analysis.queue == Queue.BULK:
+        pacing.give_way()
     recording = analysis.recording = _recording_of(analysis)
     ahead = _ahead(analysis)
     chunks = _next_chunks(analysis, ahead[0].position if ahead else None)

@@ -40,6 +40,23 @@ def test_the_sweeper_rings_for_a_row_whose_message_was_lost(due, monkeypatch):
     assert rung == [("live", "recordings.AnalysisPass", due.pk)]
 
 
+def test_the_sweeper_adds_no_message_while_live_workers_are_busy_until_a_row_is_overdue(
+    due, phone, monkeypatch
+):
+    rung = []
+    monkeypatch.setattr(broker, "ring", lambda queue, label, pk: rung.append(pk) or True)
+    monkeypatch.setattr(broker, "work", lambda label, pk: None)
+    recording, chunks = cut(np.zeros(2500))
+    phone.post("uploads", recording=recording, chunks=chunks)
+    AnalysisPass.claim(AnalysisPass.objects.exclude(pk=due.pk).get().pk)
+    ringer = sweeper.Ringer()
+    ringer()
+    assert not rung
+    AnalysisPass.objects.update(due_at=timezone.now() - timedelta(seconds=6))
+    ringer()
+    assert rung == [due.pk]
+
+
 def test_failing_work_backs_off_is_reported_and_recovers(due):
     heard = []
 
