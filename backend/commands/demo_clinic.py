@@ -17,6 +17,7 @@ from backend.accounts.models import Patient, Role, User
 from backend.accounts.services import add_to_team, create_user
 from backend.alerts.selectors import alert_outcomes
 from backend.alerts.services import add_apprise_channel
+from backend.challenges.models import Watcher
 from backend.core.work import work_models
 from backend.recordings.models import AnalysisPass, Chunk
 
@@ -68,7 +69,8 @@ def create() -> Clinic:
 
 def is_settled() -> bool:
     """Everything is analysed, and nothing else is due now. Reminders that are due later do not count."""
-    if AnalysisPass.objects.exclude(due_at=None).exists():
+    # A row that a worker holds is due only when its lease ends.
+    if any(model.objects.exclude(due_at=None).exists() for model in (AnalysisPass, Watcher)):
         return False
     # One transaction, because finishing one row can make another due.
     with transaction.atomic():
