@@ -208,7 +208,7 @@ class Analyser:
         self._stages.past_quality = block.extended_quality[-PAST_S:]
         episodes = [
             *_without_vt(ventricular.episodes),
-            *self._stages.rhythms.feed(block, beats, ventricular, self.thresholds),
+            *self._stages.rhythms.feed(block, beats, ventricular, self.thresholds, end_s),
             *self._stages.unreadable.feed(block),
         ]
         reports = [report for report in ventricular.reports if report.episode.kind != Kind.VT]

@@ -10,6 +10,7 @@ from functools import cached_property
 from typing import Any, Literal
 
 from analysis.findings import SUSTAINED_VT_S, Kind, Priority, Thresholds
+from analysis.kinds import Trait, kinds_with
 
 
 @dataclass(frozen=True)
@@ -43,6 +44,7 @@ class Criterion:
 
 _HIGH, _MEDIUM = Priority.HIGH, Priority.MEDIUM
 _STANDSTILL = (Kind.ASYSTOLE, Kind.PAUSE)
+_AF_OR_FLUTTER = kinds_with(Trait.AF_OR_FLUTTER)
 
 # The worst first.
 DEFAULTS = (
@@ -139,7 +141,7 @@ DEFAULTS = (
         "av_block",
         "Second- or third-degree AV block",
         _MEDIUM,
-        (Kind.AV_BLOCK_2,),
+        (Kind.AV_BLOCK_2, Kind.AV_BLOCK_3),
         "It may need a pacemaker. Hospital telemetry counts it as important.",
     ),
     Criterion(
@@ -155,9 +157,9 @@ DEFAULTS = (
     ),
     Criterion(
         "fast_svt",
-        "Fast SVT or AF",
+        "Fast SVT, AF or flutter",
         _MEDIUM,
-        (Kind.SVT, Kind.AF),
+        (Kind.SVT, *_AF_OR_FLUTTER),
         "Hospital telemetry counts this rate as important.",
         seconds=60,
         seconds_range=(10, 300),
@@ -184,9 +186,9 @@ DEFAULTS = (
     ),
     Criterion(
         "first_af",
-        "The patient’s first AF",
+        "The patient’s first AF or flutter",
         _MEDIUM,
-        (Kind.AF,),
+        _AF_OR_FLUTTER,
         "It calls for a decision on anticoagulation. Later episodes change nothing that day.",
         only="first_af",
         is_diagnosis=True,
@@ -211,11 +213,11 @@ DEFAULTS = (
     ),
     Criterion(
         "digest",
-        "Other VT, SVT, AF, rates, pauses, runs and ST depression",
+        "Other VT, SVT, AF, flutter, rates, pauses, runs, ST depression and long QT",
         Priority.LOW,
         (
-            *(Kind.VT, Kind.SVT, Kind.AF, Kind.TACHYCARDIA, Kind.BRADYCARDIA),
-            *(*_STANDSTILL, Kind.PVC_RUN, Kind.ST_DEPRESSION),
+            *(Kind.VT, Kind.SVT, *_AF_OR_FLUTTER, Kind.TACHYCARDIA, Kind.BRADYCARDIA),
+            *(*_STANDSTILL, Kind.PVC_RUN, Kind.IVR, Kind.ST_DEPRESSION, Kind.LONG_QT),
         ),
         "A relative can do nothing about them, and each needless alarm makes the next easier to ignore.",
     ),

@@ -13,6 +13,8 @@ from analysis.kinds import Kind as Kind
 # A ventricular rhythm is tachycardia above this rate, and sustained from this length on. Both by convention.
 VT_BPM = 100.0
 SUSTAINED_VT_S = 30.0
+# A pacemaker's upper rate is seldom set higher. Anything faster must be free to be VT.
+MAX_PACED_BPM = 135.0
 
 
 class Quality(IntEnum):
@@ -61,6 +63,8 @@ BEAT_DTYPE = np.dtype(
         ("vote_haar_hmm", "U1"),
         ("vote_rr_model", "U1"),
         ("vote_second_lead", "U1"),
+        ("paced", "?"),  # which tells a paced Q from an uncertain one
+        ("qtc_ms", "f4"),  # of the median of the last beats, on one beat in several
     ]
 )
 Beats = NDArray[Any]

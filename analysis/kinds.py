@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from enum import Flag, StrEnum, auto
 from functools import cache
-from typing import Literal
+from typing import Any, Literal
 
 
 class Kind(StrEnum):
@@ -27,6 +27,12 @@ class Kind(StrEnum):
     BRUGADA_TYPE1 = "brugada_type1"
     BRUGADA_TYPE2 = "brugada_type2"
     UNREADABLE = "unreadable"
+    ATRIAL_FLUTTER = "atrial_flutter"
+    AV_BLOCK_1 = "av_block_1"
+    AV_BLOCK_3 = "av_block_3"
+    IVR = "ivr"
+    PACED = "paced"
+    LONG_QT = "long_qt"
 
 
 class Trait(Flag):
@@ -44,6 +50,8 @@ class Trait(Flag):
     ALWAYS_LISTED = auto()
     """A report says so when there is none."""
     STOPS_CHALLENGE = auto()
+    AF_OR_FLUTTER = auto()
+    """The first of either calls for a decision on anticoagulation, and neither has a QTc."""
 
 
 @dataclass(frozen=True)
@@ -71,6 +79,7 @@ def _(message: str) -> str:
 _DEFIBRILLATOR = "If a defibrillator (AED) is near, send someone for it."
 _FOR_REVIEW = "The cardiologist will see it in the record."
 _NO_DRIVING = "They should not drive or climb until a doctor has seen this."
+_STROKE = "A drooping face, a weak arm or slurred speech is a stroke, and an emergency."
 _BRUGADA = "They should treat any fever at once, and ask the cardiologist before taking a new medicine."
 _SERIOUS = Trait.UNMISTAKABLE | Trait.STOPS_CHALLENGE
 
@@ -125,10 +134,19 @@ KINDS: Mapping[str, About] = {
         "Atrial fibrillation",
         "Irregular heartbeat",
         _("Uneven heartbeat"),
-        "A drooping face, a weak arm or slurred speech is a stroke, and an emergency.",
+        _STROKE,
         "medium",
         "(AFIB",
-        Trait.NOT_SINUS | Trait.ALWAYS_LISTED | _SERIOUS,
+        Trait.AF_OR_FLUTTER | Trait.NOT_SINUS | Trait.ALWAYS_LISTED | _SERIOUS,
+    ),
+    Kind.ATRIAL_FLUTTER: About(
+        "Atrial flutter",
+        "The heart’s upper chambers are racing",
+        _("Racing heartbeat"),
+        _STROKE,
+        "medium",
+        "(AFL",
+        Trait.AF_OR_FLUTTER | Trait.NOT_SINUS | Trait.ALWAYS_LISTED | _SERIOUS,
     ),
     Kind.SVT: About(
         "Supraventricular tachycardia",
@@ -139,6 +157,15 @@ KINDS: Mapping[str, About] = {
         "(SVTA",
         Trait.NOT_SINUS | Trait.ALWAYS_LISTED | _SERIOUS,
     ),
+    Kind.AV_BLOCK_3: About(
+        "Complete AV block",
+        "The heart is running on its slow reserve rhythm",
+        _("Slow heartbeat"),
+        _NO_DRIVING,
+        "medium",
+        "(B3",
+        Trait.NOT_SINUS | Trait.ALWAYS_LISTED | _SERIOUS,
+    ),
     Kind.AV_BLOCK_2: About(
         "Second-degree AV block",
         "The heart is dropping beats",
@@ -147,6 +174,15 @@ KINDS: Mapping[str, About] = {
         "medium",
         "(BII",
         Trait.NOT_SINUS | Trait.ALWAYS_LISTED | _SERIOUS,
+    ),
+    Kind.IVR: About(
+        "Idioventricular rhythm",
+        "A slow run of extra beats",
+        _("Extra beats"),
+        _FOR_REVIEW,
+        "low",
+        "(IVR",
+        Trait.UNMISTAKABLE,
     ),
     Kind.BRADYCARDIA: About(
         "Bradycardia",
@@ -187,6 +223,33 @@ KINDS: Mapping[str, About] = {
         "low",
         "(T",
         Trait.UNMISTAKABLE,
+    ),
+    Kind.PACED: About(
+        "Paced rhythm",
+        "The pacemaker is at work",
+        _("A change in your ECG"),
+        _FOR_REVIEW,
+        "low",
+        "(P",
+        Trait.UNMISTAKABLE,
+    ),
+    Kind.AV_BLOCK_1: About(
+        "First-degree AV block",
+        "An ECG change that a doctor should see",
+        _("A change in your ECG"),
+        _FOR_REVIEW,
+        "low",
+        "(BI",
+        Trait.NOT_RHYTHM,
+    ),
+    Kind.LONG_QT: About(
+        "Long QT",
+        "An ECG change that a doctor should see",
+        _("A change in your ECG"),
+        "Tell the cardiologist which medicines they take, and ask before they start a new one.",
+        "low",
+        None,
+        Trait.NOT_RHYTHM,
     ),
     Kind.ST_ELEVATION: About(
         "ST elevation",
@@ -243,6 +306,17 @@ KINDS: Mapping[str, About] = {
         Trait.NOT_RHYTHM,
     ),
 }
+
+
+def st_depth_mv(evidence: Mapping[str, Any]) -> float:
+    """An ST episode's largest shift; 0 for any other."""
+    return abs(float(evidence.get("st_change_mv") or evidence.get("st_level_mv") or 0))
+
+
+def title(kind: str, evidence: Mapping[str, Any]) -> str:
+    """An episode's most exact name, such as "Non-sustained VT" or "ST depression of 0.15 mV"."""
+    depth_mv = st_depth_mv(evidence)
+    return str(evidence.get("term") or KINDS[kind].name) + (f" of {depth_mv:.2f} mV" if depth_mv else "")
 
 
 def kind_names() -> dict[str, str]:

@@ -11,6 +11,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import NDArray
 
+from analysis.dsp.nan_stats import median
 from analysis.findings import Beats, Episode, Kind, Quality
 from analysis.kinds import Trait, kinds_with
 
@@ -26,8 +27,12 @@ RATE_INTERVALS = 5
 LONGEST_RATE_INTERVAL_S = 4.0
 # Under 24 bpm, an interval between normal beats is a pause, and no variation of the sinus rate.
 _LONGEST_SINUS_INTERVAL_S = 2.5
+# Against the median of the intervals before it. The sinus node does not slow so much in one beat: a beat was
+# hidden or blocked.
+_DOUBLED, _EARLIER_INTERVALS = 1.7, 3
 _MIN_HRV_STEPS = 5
-RUN_BEATS = 3
+# Three in a row are a triplet, and more are a tachycardia if they are fast, as in Holter reports.
+RUN_BEATS, TACHYCARDIA_BEATS = 3, 4
 # A verdict needs a few beats, and a quarter of the file or five minutes of it.
 _MIN_BEATS = 3
 _MIN_READABLE_SHARE, _ENOUGH_READABLE_S = 0.25, 300
@@ -112,6 +117,18 @@ def label_counts(beats: Beats) -> dict[str, int]:
     return {label: int(np.count_nonzero(beats["label"] == label)) for label in BEAT_LABELS}
 
 
+def paced_count(beats: Beats) -> int:
+    return int(np.count_nonzero(beats["paced"]))
+
+
+def qtc_values_ms(result: Result, first: int = 0) -> Floats:
+    """The record's QTc is the median of these. There is none in AF, flutter or pacing."""
+    beats = result.beats[first:]
+    withheld = np.append(result.during(Kind.PACED, *kinds_with(Trait.AF_OR_FLUTTER)), False)
+    usable = (beats["label"] == "N") & ~withheld.take(beats["time_s"].astype(int), mode="clip")
+    return np.asarray(beats["qtc_ms"][usable & np.isfinite(beats["qtc_ms"])], np.float64)
+
+
 def running_rates_bpm(intervals_s: Floats) -> Floats:
     """The rate over the intervals that end at each beat, or NaN."""
     rates_bpm = np.full(len(intervals_s), np.nan)
@@ -178,6 +195,8 @@ class Variability:
         seconds = result.beats["time_s"].astype(int)
         sinus = (result.beats["label"] == "N") & ~other_rhythm.take(seconds, mode="clip")
         usable = sinus & np.roll(sinus, 1) & (intervals_s < _LONGEST_SINUS_INTERVAL_S)
+        before = np.arange(len(usable))[:, None] - np.arange(1, _EARLIER_INTERVALS + 1)
+        usable &= ~(intervals_s > _DOUBLED * median(intervals_s[before.clip(0)]))
         own = usable & (np.arange(len(usable)) >= first)
         normal_ms = 1000 * intervals_s[own]
         steps_ms = 1000 * np.diff(intervals_s)[own[1:] & usable[:-1]]

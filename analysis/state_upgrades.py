@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 
+from analysis.findings import blank_beats
 from analysis.streaming.state import State, StateError
 
 Step = Callable[[State], None]
@@ -44,6 +45,7 @@ def _analyser_1(state: State) -> None:
     _rename(rhythms["detectors"], silence="pause_asystole", geminy="bigeminy_trigeminy")
     rhythms["detectors"]["pause_asystole"]["heart_seen"] = state["beats"]["detector"]["meter"]["verdicts"][0]
 
+    del rhythms["detectors"]["av_block"]["dropped"]
     beats, detector = state["beats"], state["beats"]["detector"]
     _spread(beats["families"], "counts", "numbers", "members", "last_seen", "beats")
     detector["neighbours"] = {f"earlier_{key}": value for key, value in detector["neighbours"].items()}
@@ -63,6 +65,9 @@ def _analyser_1(state: State) -> None:
 def _challenge_1(state: State) -> None:
     state["judge"]["measurements"] = [{"cuts": cuts} for cuts in state["judge"].pop("cuts")]
     _rename(state, judge="criteria")
+    old = state["criteria"]["waiting"]
+    state["criteria"]["waiting"] = blank_beats(len(old))
+    state["criteria"]["waiting"][list(old.dtype.names)] = old
 
 
 ANALYSER = (_analyser_1,)

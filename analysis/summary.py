@@ -52,6 +52,8 @@ def summarise(result: Result) -> dict[str, Any]:
         "qrs_ms": _median(1000 * (normal["qrs_offset_s"] - normal["qrs_onset_s"])),
         "pr_ms": _median(normal["pr_ms"]),
         "qt_ms": _median(normal["qt_ms"]),
+        "qtc_ms": _median(metrics.qtc_values_ms(result)),
+        "paced_percent": _rounded(100 * metrics.paced_count(beats) / len(beats)) if len(beats) else None,
         "af_burden_percent": _rounded(100 * af_s / readable_s) if readable_s else None,
         "episodes_by_kind": dict(Counter(str(episode.kind) for episode in result.episodes)),
     }

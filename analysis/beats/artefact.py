@@ -23,7 +23,7 @@ _SAME_QRS, _SAME_FOCUS, _SIMILAR_QRS, _ANY_QRS = 0.93, 0.85, 0.6, 0.3
 # No QRS, however wide, is this blunt beside the wearer's own.
 _BLUNT = 0.3
 _SURE = 0.9
-_UNFINISHED_S = 0.12
+_UNFINISHED_S, _FULL_HEIGHT = 0.12, 0.5
 # Noise that begins suddenly shows in one of these, in QRS heights, before its median has risen.
 _SWAY, _SUDDEN_NOISE, _WARY_BEATS = 1.8, 0.35, 10
 _RAGGED = 0.8
@@ -39,7 +39,7 @@ def is_ragged(noise: BeatNoise) -> NDArray[np.bool_]:
 @dataclass
 class ArtefactCheck(Saved):
     sinus_s: list[float] = field(default_factory=list)
-    """The last intervals between conducted beats."""
+    """The last intervals between conducted or paced beats."""
     run_beats: int = 0
     """The ventricular beats in a row so far."""
     run_marches: bool = False
@@ -62,22 +62,27 @@ class ArtefactCheck(Saved):
         is_noisy = (noise.own > _SUDDEN_NOISE) & (beats["label"] == "N") & (noise.likeness > _SIMILAR_QRS)
         onsets = (noise.sway > _SWAY) | (is_noisy & np.append(self.after_noise, is_noisy[:-1]))
         self.after_noise = bool(is_noisy[-1])
-        rows = (beats["label"], ready.before_s, onsets, is_edge)
-        for index, (label, before_s, onset, edge) in enumerate(
+        rows = (beats["label"], ready.before_s, onsets, is_edge, beats["paced"])
+        for index, (label, before_s, onset, edge, paced) in enumerate(
             zip(*map(np.ndarray.tolist, rows), strict=True)
         ):
             # A run that began in a clean signal may move the baseline by itself.
             self.wary_beats = _WARY_BEATS if onset and not self.run_beats else max(self.wary_beats - 1, 0)
             if self.wary_beats and (label == "N" or noise.own[index] > RESTLESS):
                 levels[index] = max(levels[index], NOISY + 0.01)
-            edge = edge and not (label == "N" and abs(before_s / self.last_s - 1) < _ON_TIME)
+            if (
+                edge
+                and label == "N"
+                and (noise.height[index] > _FULL_HEIGHT or noise.likeness[index] > _ANY_QRS)
+            ):
+                edge = not abs(before_s / self.last_s - 1) < _ON_TIME
             if edge or label in "SV":
                 verdict = "" if edge else self._verdict(label, index, float(levels[index]), ready, noise)
                 if verdict != label:
                     false[index], label = not verdict, verdict
                     beats["label"][index], beats["doubtful"][index] = verdict or "Q", False
                     beats["confidence"][index] = ready.chances[index] * max(noise.likeness[index], 0.5)
-            if label in ("N", "S") and before_s > 0 and not self.run_beats:
+            if (label in ("N", "S") or paced) and before_s > 0 and not self.run_beats:
                 self.sinus_s = [*self.sinus_s[1 - _SINUS_INTERVALS :], before_s]
             if label:
                 self.last_s = before_s if before_s > 0 else self.last_s
@@ -99,7 +104,10 @@ class ArtefactCheck(Saved):
     def _verdict(self, label: str, index: int, level: float, ready: ReadyBeats, noise: BeatNoise) -> str:
         """Another label, the same, or "" for no beat."""
         if len(self.sinus_s) < _MIN_INTERVALS:
-            return label if level < NOISY else "Q"
+            if level < NOISY and ready.chances[index] > _SURE and not self.wary_beats:
+                return label
+            self.wary_beats = _WARY_BEATS
+            return "Q"
         ranked_s, likeness = sorted(self.sinus_s), noise.likeness[index]
         sinus_s, before_s, after_s = (
             median(ranked_s),
@@ -120,6 +128,14 @@ class ArtefactCheck(Saved):
             # An atrial tachycardia begins with an early beat, and a climbing sinus rate does not.
             has_climbed = sinus_s < 60 / VT_BPM and self.since_atrial > _SINUS_INTERVALS
             return "N" if marches and (is_noisy or has_climbed) else label
+        # The jolt with which a contact is lost or found again.
+        if (
+            math.isnan(before_s + after_s)
+            and self.run_beats < 2
+            and noise.sway[index] > _SWAY / 2
+            and is_ragged(noise)[index]
+        ):
+            return "Q"
         # The rate may be climbing, so each interval is held against the one before.
         steps = np.abs(np.diff(np.log([self.last_s, before_s, after_s])))
         self.run_marches = bool(steps.max() < _ON_TIME_IN_NOISE) and (self.run_marches or not self.run_beats)

@@ -36,6 +36,8 @@ class BeatNoise:
     """The same with the beat before it."""
     steepness: Rows
     """For its height, against the usual QRS's."""
+    height: Rows
+    """Against the usual QRS's."""
     growth: Rows
     """The median height of the beats before it, against what the QRS has had of late."""
     repeats: Rows
@@ -60,9 +62,11 @@ class NoiseMeter(Saved):
         swings_mv = np.ptp(cycles, axis=1) + 1e-6
         earlier, self._cycles = recall(self._cycles, cycles)
         apart = earlier - cycles[:, None]
-        # The second nearest, so that two artefacts in a row do not vouch for each other.
-        residuals_mv = np.sqrt(np.sort(dots(apart, apart))[:, 1] / len(_CYCLE))
-        is_known = residuals_mv < 100
+        ranked_mv = np.sqrt(np.sort(dots(apart, apart)) / len(_CYCLE))
+        is_known = ranked_mv[:, 1] < 100
+        # The second nearest, so that two artefacts in a row do not vouch for each other. But a stream that
+        # opens in bigeminy has no second of a kind before its fifth beat.
+        residuals_mv = np.where(ranked_mv[:, 3] < 100, ranked_mv[:, 1], ranked_mv[:, 0])
         sure, log_heights = normal * normal * normal, np.log(heights_mv)[:, None]
 
         def trust(heights_mv: Rows) -> Rows:
@@ -71,7 +75,10 @@ class NoiseMeter(Saved):
             ]
 
         # Steps that pass for beats repeat too, but are far larger than the QRS has been of late.
-        lasting_mv = _MOST_GROWTH * np.exp(self._height.feed(log_heights, trust(heights_mv))[0][:, 0, 0])
+        log_lasting, shares = self._height.feed(log_heights, trust(heights_mv))
+        # A stream's first "beat" may be a P wave, which must not make the true ones look like steps.
+        is_settled = shares[:, 0] * _HEIGHT_BEATS > _FEW
+        lasting_mv = _MOST_GROWTH * np.maximum(np.exp(log_lasting[:, 0, 0]), heights_mv * ~is_settled)
         steepness = np.log(sizes / swings_mv)
         weights = trust(np.minimum(heights_mv, lasting_mv))
         template = self._template.feed(columns(slopes, log_heights, steepness), weights)[0][:, 0]
@@ -97,6 +104,7 @@ class NoiseMeter(Saved):
             likeness,
             alike[:, -1],
             np.exp(steepness - template[:, -1]),
+            heights_mv / usual_mv,
             np.nan_to_num(medians[:, 2]),
             alike.max(axis=1) * returns,
         )

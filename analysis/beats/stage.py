@@ -1,19 +1,23 @@
 """The beat stage: detect, wait for the next beat, measure, classify."""
 
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 from numpy.typing import NDArray
 
+from analysis.beats.alignment import MAX_SHIFT_S, Alignment
 from analysis.beats.artefact import ArtefactCheck, is_ragged
 from analysis.beats.classification.classifier import Classifier
 from analysis.beats.classification.clustering import Families
 from analysis.beats.classification.labelling import labelled, with_second_vote
 from analysis.beats.classification.morphology import measure_morphology
+from analysis.beats.classification.voters import SparingDecoder
 from analysis.beats.detection.candidates import Waves
 from analysis.beats.detection.detector import Detector
 from analysis.beats.lookahead import BeatQueue, ReadyBeats
 from analysis.beats.noise import NoiseMeter
+from analysis.beats.qt import QtMeter
 from analysis.findings import Beats, Quality, blank_beats
 from analysis.ml import weights
 from analysis.streaming.signal_block import (
@@ -42,15 +46,19 @@ class BeatStage(Saved):
         "_noise",
         "_artefact",
         "_buried_s",
+        "_alignment",
+        "_qt",
+        "_decoder",
     )
 
     def __init__(self, models: Path | None = None, leads: int = 1) -> None:
         self._models = models
         self._detector = Detector(weights.load("beat_detector", models))
         self._queue = BeatQueue()
-        self._classifiers = [Classifier(weights.load("beat_classifier", models)) for _ in range(leads)]
+        self._classifiers = [Classifier(models) for _ in range(leads)]
         self._families = Families()
         self._noise, self._artefact = NoiseMeter(), ArtefactCheck()
+        self._alignment, self._qt, self._decoder = Alignment(), QtMeter(), SparingDecoder()
         self._buried_s = -_BURIED_FOR_S
         self._past_blind = np.ones(PAST_S, bool)
 
@@ -71,17 +79,26 @@ class BeatStage(Saved):
         blind = np.append(self._past_blind, (quality != Quality.GOOD) | ventricular.fibrillating)
         self._past_blind = blind[-PAST_S:]
         ready, settled_s = self._queue.feed(block, found, blind, end_s)
+        settled_s[: None if end_s is None else -1] -= MAX_SHIFT_S
         if not ready:
             none = np.zeros(0, bool)
-            view = BeatView(blank_beats(), ready.reported_s, settled_s, np.zeros(0, np.float32), none, none)
+            view = BeatView(
+                blank_beats(), ready.reported_s, settled_s, np.zeros(0, np.float32), none, none, none
+            )
             return view, self._set_aside(block, quality, view, none, ventricular)[0]
 
-        seen = measure_morphology(waves.clean_mv, ready.fiducials, block.origin_s * RATE_HZ, self._models)
-        chances, rr_votes = self._classifiers[0].feed(ready, seen)
+        decode = partial(self._decoder.decoded, count=len(ready))
+        seen = measure_morphology(
+            waves.clean_mv, ready.fiducials, block.origin_s * RATE_HZ, self._models, decode
+        )
+        chances, rr_votes, conducted_wide = self._classifiers[0].feed(ready, seen, block.extended_mv)
         beats = labelled(ready, seen, chances, rr_votes)
         places = ready.fiducials[: len(beats)] - block.origin_s * RATE_HZ
         noise = self._noise.feed(waves, places, (1 - chances[:, 2]) * ready.chances.astype(np.float32))
         false, levels = self._artefact.correct(beats, ready, noise, end_s)
+        self._qt.add(beats, seen, ready.before_s, levels, self._models)
+        shifts_s = self._alignment.shifts_s(seen, (chances[:, 0] + chances[:, 1]) * ~conducted_wide)
+        beats["time_s"] = (beats["time_s"] + shifts_s).clip(0, None if end_s is None else end_s - 1e-3)
         beats["family"] = self._families.feed(seen.shapes[: len(beats)], ready.chances > _CLEAR_CHANCE)
         if second_lead:
             self._consult(second_lead, ready, beats)
@@ -90,7 +107,13 @@ class BeatStage(Saved):
         # VF is confirmed some seconds after it begins: what was waiting by then was part of it.
         kept = ~ventricular.fibrillating[ready.reported_s - 1 - block.start_s] & ~false
         view = BeatView(
-            beats, ready.reported_s, settled_s, levels, is_ragged(noise), self._artefact.heart_seen(noise)
+            beats,
+            ready.reported_s,
+            settled_s,
+            levels,
+            is_ragged(noise),
+            self._artefact.heart_seen(noise),
+            conducted_wide,
         )
         buried = (noise.usual > VERY_NOISY) & (noise.growth > _STEPS_FOR_BEATS) & (beats["label"] != "V")
         quality, readable = self._set_aside(block, quality, view, buried, ventricular)
@@ -126,4 +149,6 @@ class BeatStage(Saved):
             seen = measure_morphology(
                 waves.clean_mv, waves.recentred(shown.fiducials, origin), origin, self._models
             )
-            beats[places] = with_second_vote(beats[places], self._classifiers[1].feed(shown, seen)[0])
+            beats[places] = with_second_vote(
+                beats[places], self._classifiers[1].feed(shown, seen, lead.extended_mv).chances
+            )

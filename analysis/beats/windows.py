@@ -31,7 +31,12 @@ def cut_windows(clean_mv: Signal, fiducials: Numbers, origin: int = 0) -> Window
     rows = clean_mv.take(
         (whole.astype(np.intp) - origin)[:, None] + np.arange(-BEFORE, AFTER + 1), mode="clip"
     )
-    mv = rows[:, :-1] + (fiducials - whole).astype(np.float32)[:, None] * (rows[:, 1:] - rows[:, :-1])
+    return windows_of(
+        rows[:, :-1] + (fiducials - whole).astype(np.float32)[:, None] * (rows[:, 1:] - rows[:, :-1])
+    )
+
+
+def windows_of(mv: Rows) -> Windows:
     centred = mv - mv[:, span(-28, -16)].mean(axis=1, keepdims=True)
     high, low = centred[:, span(-20, 21)].max(axis=1), centred[:, span(-20, 21)].min(axis=1)
     signs, heights_mv = np.where(high < -low, -1, 1).astype(np.float32), high - low + 1e-6

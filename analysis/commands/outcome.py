@@ -11,7 +11,7 @@ import numpy as np
 
 from analysis.findings import BEAT_DTYPE, Beats, Episode, Priority
 from analysis.formats import Ecg
-from analysis.kinds import KINDS
+from analysis.kinds import KINDS, title
 from analysis.metrics import label_counts
 
 VERSION = 1
@@ -115,6 +115,10 @@ def as_text(outcome: Outcome) -> str:
         counts = label_counts(outcome.beats)
         listed = ", ".join(f"{label} {count:,}" for label, count in counts.items() if count)
         lines.append(f"  Beats       {len(outcome.beats):,} ({listed})")
+    if outcome.summary.get("paced_percent"):
+        lines.append(f"  Paced       {outcome.summary['paced_percent']:g} % of beats")
+    if outcome.summary.get("qtc_ms"):
+        lines.append(f"  QTc         {outcome.summary['qtc_ms']:.0f} ms (Fridericia)")
     lines.append(f"  Episodes    {len(outcome.episodes) or 'none'}")
     lines += _episode_lines(outcome.episodes)
     if "brugada_note" in outcome.summary:
@@ -129,7 +133,7 @@ def _episode_lines(episodes: Sequence[Episode]) -> Iterator[str]:
         for episode in episodes:
             rate = f", {episode.rate_bpm:.0f} bpm" if episode.rate_bpm else ""
             length_s = episode.end_s - episode.start_s
-            what = f"{KINDS[episode.kind].name}, {length_s:.1f} s{rate}"
+            what = f"{title(episode.kind, episode.evidence)}, {length_s:.1f} s{rate}"
             yield f"    {_clock(episode.start_s)}  {what}{_MARKS.get(episode.priority, '')}"
         return
     counts = Counter(episode.kind.value for episode in episodes)

@@ -11,6 +11,8 @@ from pathlib import Path, PurePosixPath
 
 import httpx
 
+from analysis.datasets import ptbxl
+
 PHYSIONET = "https://physionet.org/files"
 # The largest file of any database here is a few megabytes.
 MAX_FILE_BYTES = 200_000_000
@@ -36,6 +38,8 @@ class Source:
     tables: tuple[str, ...] = ()
     max_records: int | None = None
     only: tuple[str, ...] = ()
+    named_in_table: str = ""
+    """A pattern for the records' paths in the first table, which then takes the place of RECORDS."""
 
 
 _TWELVE_LEADS = ("i", "ii", "iii", "avr", "avl", "avf", "v1", "v2", "v3", "v4", "v5", "v6")
@@ -52,6 +56,9 @@ SOURCES = {
     # The rest of this project's 45,000 records are from another hospital.
     "chapman": Source("ecg-arrhythmia/1.0.0", ("hea", "mat"), max_records=10_000),
     "brugada-huca": Source("brugada-huca/1.0.0", ("hea", "dat"), tables=("metadata.csv",)),
+    "ptbxl": Source(
+        "ptb-xl/1.0.3", ("hea", "dat"), tables=(ptbxl.TABLE,), named_in_table=r"records100/\d+/\d+_lr"
+    ),
     # Only the beat times of these two are used.
     "afdb": Source("afdb/1.0.0", ("hea", "atr", "qrs")),
     "nsrdb": Source("nsrdb/1.0.0", ("hea", "atr")),
@@ -67,7 +74,10 @@ def download(
     """Returns the number of records. `progress` is told the files done and their total."""
     source, folder = SOURCES[database], root / database
     with httpx.Client(base_url=f"{base_url}/{source.project}/", timeout=60, follow_redirects=True) as client:
-        records = source.only or list(islice(_listed(client, source.listed_in), source.max_records))
+        if source.named_in_table:
+            records = re.findall(source.named_in_table, _text(client, source.tables[0]))
+        else:
+            records = list(source.only or islice(_listed(client, source.listed_in), source.max_records))
         sums = _checksums(client)
         paths = [*source.tables, *(f"{record}.{suffix}" for record in records for suffix in source.suffixes)]
         folder.mkdir(parents=True, exist_ok=True)

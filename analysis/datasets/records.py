@@ -10,6 +10,7 @@ import numpy as np
 import wfdb
 from numpy.typing import NDArray
 
+from analysis.datasets import ptbxl
 from analysis.formats import Ecg, open_ecg
 
 DS1 = "101 106 108 109 112 114 115 116 118 119 122 124 201 203 205 207 208 209 215 220 223 230".split()  # noqa: SIM905
@@ -68,6 +69,8 @@ class Record:
     @property
     def fold(self) -> int:
         """From the name alone, so it is the same for every model and every subset of a database."""
+        if self.database == "ptbxl":  # A patient may have several records there.
+            return ptbxl.entry(self.path).fold % FOLDS
         return int(re.sub(r"\D", "", self.name) or 0) % FOLDS
 
     @property
@@ -126,7 +129,8 @@ def _remedy(database: str) -> str:
 @cache
 def _headers(folder: Path) -> dict[str, Path]:
     # Beside records at the top, sub-folders hold only copies and old versions.
-    headers = sorted(folder.glob("*.hea")) or sorted(folder.rglob("*.hea"))
+    pattern = "*_lr.hea" if folder.name == "ptbxl" else "*.hea"  # It has each record at two rates.
+    headers = sorted(folder.glob(pattern)) or sorted(folder.rglob(pattern))
     if not headers:
         raise DataError(f"there are no records in {folder}: {_remedy(folder.name)}")
     return {header.stem: header.with_suffix("") for header in reversed(headers)}

@@ -7,7 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from analysis.datasets.records import Annotations, Spans
-from analysis.findings import Episode, Kind
+from analysis.findings import VT_BPM, Episode, Kind
+from analysis.metrics import TACHYCARDIA_BEATS
 
 Times = NDArray[np.float64]
 MATCH_S = 0.15
@@ -100,3 +101,12 @@ def duration_tally(reference: Spans, found: Spans, ignored: Spans | None = None)
     return Tally(
         hit_s, float(np.diff(reference).sum()) - hit_s, float(np.diff(found).sum()) - hit_s - excused_s
     )
+
+
+def reference_runs(reference: Annotations, label: str) -> Spans:
+    """Four or more beats of a class in a row, at a mean of over 100 bpm."""
+    times_s, labels = reference.beats()
+    first, stop = np.flatnonzero(np.diff(labels == label, prepend=False, append=False)).reshape(-1, 2).T
+    spans = np.column_stack([times_s[first], times_s[stop - 1]])
+    is_fast = 60 * (stop - first - 1) > VT_BPM * np.diff(spans)[:, 0]
+    return np.asarray(spans[(stop - first >= TACHYCARDIA_BEATS) & is_fast])

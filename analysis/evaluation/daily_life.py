@@ -11,10 +11,10 @@ import numpy as np
 from analysis.analyser import Analyser
 from analysis.datasets.noise import Samples, qrs_power, recorded_noise
 from analysis.datasets.records import DAILY_LIFE, DS2, Data, Record, Spans
-from analysis.datasets.scoring import Tally, duration_tally, overlaps_s, spans_of
+from analysis.datasets.scoring import Tally, duration_tally, overlaps_s, reference_runs, spans_of
 from analysis.evaluation.tables import Table
 from analysis.evaluation.ventricular import screened
-from analysis.findings import VT_BPM, Episode, Kind
+from analysis.findings import Episode, Kind
 from analysis.screen import Screen
 from analysis.simulator.daily_life import Gait
 from analysis.streaming.framing import whole_block
@@ -150,10 +150,7 @@ def _running_over(data: Data, record: Record, snr_db: float | None) -> Samples:
 
 
 def _fast_runs(record: Record) -> Spans:
-    times_s, labels = record.annotations().beats()
-    first, after = np.flatnonzero(np.diff(labels == "V", prepend=False, append=False)).reshape(-1, 2).T
-    spans = np.column_stack([times_s[first], times_s[after - 1]])
-    return spans[(after - first >= 4) & (60 * (after - first - 1) > VT_BPM * np.diff(spans)[:, 0])]
+    return reference_runs(record.annotations(), "V")
 
 
 def _long_vt(record: Record) -> Spans:

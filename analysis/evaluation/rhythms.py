@@ -159,7 +159,11 @@ def other_kinds(data: Data) -> Rows:
         ("Second-degree AV block (record 231)", "BII", [Kind.AV_BLOCK_2]),
         ("Ventricular bigeminy", "B", [Kind.BIGEMINY]),
         ("Ventricular trigeminy", "T", [Kind.TRIGEMINY]),
-        ("Three or more V beats in a row, as `vt` or `pvc_run`", "VT", [Kind.VT, Kind.PVC_RUN]),
+        (
+            "Three or more V beats in a row, as `vt`, `pvc_run` or `ivr`",
+            "VT",
+            [Kind.VT, Kind.PVC_RUN, Kind.IVR],
+        ),
     ):
         hits = marked = unmarked = 0
         for marks, result in results:

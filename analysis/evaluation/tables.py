@@ -18,6 +18,7 @@ _MODULES: tuple[str, ...] = (
 
     # Other rhythms
     "analysis.evaluation.rhythms",
+    "analysis.evaluation.holter_findings",
 
     # People who move
     "analysis.evaluation.daily_life",

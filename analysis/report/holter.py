@@ -109,6 +109,7 @@ class HolterReport:
             self._episodes(document)
             self._ectopy(document)
             self._variability(document)
+            self._conduction(document)
         document.heading("Trend", keep_with=trend.height_mm(self.figures))
         trend.draw_trend(document, self.study, self.figures)
         self._symptoms(document)
@@ -165,7 +166,7 @@ class HolterReport:
     def _episodes(self, document: Document) -> None:
         document.heading("Episodes")
         rows = []
-        for kind in Kind:
+        for kind in map(Kind, KINDS):
             if found := self.figures.kinds.get(kind):
                 rates = "–".join(dict.fromkeys(map(whole, found.rates_bpm or [None])))
                 longest = (duration(found.longest.value), self._when(found.longest))
@@ -180,6 +181,13 @@ class HolterReport:
         if rows:
             titles = (("Episodes", 1), ("In all", 1.4), ("Rate, bpm", 1.3), ("Longest", 1.4), ("Began", 2.4))
             document.table([Column("Finding", 3, "left"), *(Column(*each) for each in titles)], rows)
+        for kind, found in self.figures.kinds.items():
+            if found.terms:
+                document.note(
+                    " ".join(f"{term}: {number:,}." for term, number in sorted(found.terms.items()))
+                )
+            if found.st_depth_mv:
+                document.note(f"{KINDS[kind].name}: up to {found.st_depth_mv:.2f} mV.")
         if absent:
             names = (KINDS[kind].name[0].lower() + KINDS[kind].name[1:] for kind in absent)
             document.paragraph(f"Not found in the analysable time: {', '.join(names)}.", size=8.5)
@@ -216,6 +224,13 @@ class HolterReport:
         document.table(
             [Column("NN intervals", 2.2, "left"), *numbers, Column("Longest RR of any kind", 3.2)], [row]
         )
+
+    def _conduction(self, document: Document) -> None:
+        total, qtc_ms = self.figures.total, self.figures.qtc_ms
+        document.heading("QT and pacing", keep_with=12)
+        qtc = f"{qtc_ms:.0f} ms" if qtc_ms else "not measurable"
+        paced = f"{total.paced:,}, {percent(total.paced, total.beats.total())}" if total.paced else "none"
+        document.paragraph(f"Median QTc (Fridericia): {qtc}. Paced beats: {paced}.", size=8.5)
 
     def _symptoms(self, document: Document) -> None:
         document.heading("Symptoms")
@@ -265,7 +280,8 @@ class HolterReport:
             f"Minimum and maximum rates are means over {RATE_INTERVALS} intervals, "
             f"none longer than {LONGEST_RATE_INTERVAL_S:g} s. "
             "A run is three beats or more. Pauses include asystoles. "
-            "Variability uses intervals between two normal beats, outside AF, SVT and AV block. "
+            "Variability uses intervals between two normal beats, outside AF, flutter, SVT and AV block. "
+            "QTc is from median beats in one lead, outside AF, flutter, pacing and noise. "
             "Strips have a zero-phase 0.3 Hz baseline filter."
         )
         document.note(

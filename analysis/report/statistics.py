@@ -10,7 +10,7 @@ import numpy as np
 
 from analysis import metrics
 from analysis.findings import Beats, Kind, Quality, blank_beats
-from analysis.kinds import Trait, kinds_with
+from analysis.kinds import Trait, kinds_with, st_depth_mv
 from analysis.metrics import RATE_INTERVALS, Floats, Rates, Result, Variability
 from analysis.report import clock
 from analysis.report.study import Stream, Study
@@ -41,13 +41,24 @@ class Counts:
     af_s: float = 0
     pauses: int = 0
     doubtful: int = 0
+    paced: int = 0
     beats: Counter[str] = field(default_factory=Counter)
     runs: Counter[tuple[str, str]] = field(default_factory=Counter)
     """By label and `metrics.run_class`."""
     rates: Rates = field(default_factory=Rates)
 
     def add(self, other: "Counts") -> None:
-        for name in ("recorded_s", "analysable_s", "af_s", "pauses", "doubtful", "beats", "runs", "rates"):
+        for name in (
+            "recorded_s",
+            "analysable_s",
+            "af_s",
+            "pauses",
+            "doubtful",
+            "paced",
+            "beats",
+            "runs",
+            "rates",
+        ):
             setattr(self, name, getattr(self, name) + getattr(other, name))
         self.end = other.end
 
@@ -58,6 +69,9 @@ class KindTotal:
     count: int = 0
     total_s: float = 0
     rates_bpm: tuple[float, float] | None = None
+    terms: Counter[str] = field(default_factory=Counter)
+    """The episodes that have a more exact name than the kind's."""
+    st_depth_mv: float = 0
 
 
 @dataclass
@@ -67,12 +81,18 @@ class Figures:
     days: list[Counts] = field(default_factory=list)
     kinds: dict[Kind, KindTotal] = field(default_factory=dict)
     variability: Variability = field(default_factory=Variability)
+    qtc_counts: Counter[int] = field(default_factory=Counter)
+    """By whole milliseconds."""
     slowest: Place | None = None
     fastest: Place | None = None
     longest_interval: Place | None = None
     longest_runs: dict[str, Place] = field(default_factory=dict)
     trend: list[Counts] = field(default_factory=list)
     """Equal parts of the period, with their rates and recorded and analysable time."""
+
+    @property
+    def qtc_ms(self) -> float | None:
+        return float(np.median(list(self.qtc_counts.elements()))) if self.qtc_counts else None
 
     def unflagged_pause(self, pause_s: float) -> Place | None:
         """The longest interval, if it is long enough for a pause and yet no episode says so."""
@@ -155,6 +175,8 @@ class _StreamTally:
             elif end_s - start_s > total.longest.value:
                 total.longest = self.place(end_s - start_s, start_s, end_s)
             total.count += 1
+            total.terms.update(filter(None, [str(episode.evidence.get("term", ""))]))
+            total.st_depth_mv = max(total.st_depth_mv, st_depth_mv(episode.evidence))
             total.total_s += end_s - start_s
             if episode.rate_bpm and episode.kind not in _PAUSES:
                 rates = (*(total.rates_bpm or ()), episode.rate_bpm)
@@ -187,6 +209,8 @@ class _StreamTally:
             counts.analysable_s += float(analysable_s[span].sum())
         hour.af_s += float(np.minimum(inside_s, metrics.af_by_second_s(result)).sum())
         hour.beats += Counter(metrics.label_counts(beats[own]))
+        hour.paced += metrics.paced_count(beats[own])
+        self.figures.qtc_counts.update(map(round, metrics.qtc_values_ms(result, len(tail))))
         hour.doubtful += int(beats["doubtful"][own].sum())
         hour.pauses += sum(
             episode.kind in _PAUSES

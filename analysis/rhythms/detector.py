@@ -12,6 +12,7 @@ from analysis.findings import Thresholds
 from analysis.rhythms.features.missed_beats import Slopes
 from analysis.rhythms.features.rr_intervals import Beat
 from analysis.rhythms.segment_scores import Segment
+from analysis.rhythms.strips import Strip
 from analysis.streaming.episode_log import EpisodeLog
 from analysis.streaming.signal_block import RATE_HZ, BeatView, SignalBlock, VentricularView
 from analysis.streaming.state import Saved
@@ -46,6 +47,8 @@ class Context:
     qrs_marks: Slopes
     """Of a few earlier beats, then of `beats`: see `missed_beats.qrs_marks`."""
     thresholds: Thresholds
+    strips: Sequence[Strip] = ()
+    """Those that the block completed."""
 
     @property
     def settled_s(self) -> float:

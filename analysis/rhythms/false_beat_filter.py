@@ -23,6 +23,7 @@ _OUTSIZE = 1.5
 # With no P wave to go by: a low, blunt hump, far less steep than the last beat and no copy of it.
 _TINY = 0.25  # of the last true beat's steepness
 _FAINT = 0.08  # of the same: such a beat must be sure, however soon it comes
+_EVEN_CHANCE = 0.45  # Any small beat needs this confidence.
 _MAX_HUMP_MV = 0.3
 _BLUNT = 0.33  # the largest step in 8 ms, as a share of the height
 _SAME_SHAPE, _COPY = 0.85, 0.95  # correlations with a hump, and with the last QRS
@@ -49,8 +50,8 @@ class FalseBeatFilter(Saved):
         centres_mv = waves_mv[:, _CENTRE]
         steepest_mv = np.abs(centres_mv[:, 1:] - centres_mv[:, :-1]).max(axis=1)
         lone = np.zeros(len(beats), bool)
-        fields = (steepest_mv, beats["time_s"], beats["label"], beats["confidence"])
-        for index, (mv, time_s, label, confidence) in enumerate(
+        fields = (steepest_mv, beats["time_s"], (beats["label"] == "N") | beats["paced"], beats["confidence"])
+        for index, (mv, time_s, is_usual, confidence) in enumerate(
             zip(*map(np.ndarray.tolist, fields), strict=True)
         ):
             small, centre_mv = mv < _SMALL * self.steepest_mv, centres_mv[index]
@@ -65,7 +66,7 @@ class FalseBeatFilter(Saved):
             if small and self.small_count < _PATIENCE:
                 continue
             self.small_count = 0
-            if label == "N":
+            if is_usual:
                 self.recent_mv = [*self.recent_mv[1 - _RECENT :], mv]
                 # An artefact that passed for a beat must not make the true ones look small.
                 usual_mv = sorted(self.recent_mv)[(len(self.recent_mv) - 1) // 2]
@@ -76,9 +77,10 @@ class FalseBeatFilter(Saved):
 
     def _is_blip(self, time_s: float, steepest_mv: float, confidence: float) -> bool:
         """In a long silence, noise passes for a beat now and then. It takes a few sure ones to end it."""
-        if steepest_mv < _FAINT * self.steepest_mv and confidence < _SURE:
+        share = steepest_mv / self.steepest_mv
+        if (share < _FAINT and confidence < _SURE) or confidence < _EVEN_CHANCE:
             return True
-        if steepest_mv > _TINY * self.steepest_mv or time_s - self.kept_s < _STOPPED_S:
+        if share > _TINY or time_s - self.kept_s < _STOPPED_S:
             return False
         lately = [each for each in self.blips_s if time_s - each < 2 * _STOPPED_S]
         self.blips_s = [*lately, time_s] if confidence > _SURE else []

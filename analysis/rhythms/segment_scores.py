@@ -28,6 +28,9 @@ class Segment(NamedTuple):
     """Of AF in the window that ends with this segment, from the intervals alone."""
     af_log_odds: float
     """The same, with atrial activity."""
+    strip_af: float
+    """The atrial network's log-odds, in the latest strip."""
+    strip_flutter: float
     beat_count: int
     qrs_ms: float
     r_mv: float
@@ -50,7 +53,7 @@ def af_features(rr_odds: Array, irregularity: Array, atrial: Array) -> Array:
     return np.column_stack([rr_odds, irregularity, atrial])
 
 
-def vote(segments: Segments, models: Path | None) -> list[Segment]:
+def vote(segments: Segments, strip_votes: Array, models: Path | None) -> list[Segment]:
     cycles, unevenness = segments.cycles, segments.irregularity[:, UNEVENNESS]
     rr_odds = rr_log_odds(segments.irregularity, models)
     af_odds = forest_in(weights.load(AF_MODEL, models)).predict(
@@ -66,6 +69,7 @@ def vote(segments: Segments, models: Path | None) -> list[Segment]:
         segments.atrial[:, 1],
         rr_odds,
         np.where(segments.interval_count >= MIN_INTERVALS, af_odds, np.nan),
+        *strip_votes.T[:2],
         cycles.beat_count,
         cycles.qrs_ms,
         cycles.r_mv,

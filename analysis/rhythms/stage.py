@@ -1,7 +1,10 @@
 """The rhythm stage: beats and signal in, episodes out."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
+
+import numpy as np
 
 from analysis.findings import Beats, Episode, Thresholds, blank_beats
 from analysis.rhythms.detector import Context, Detector, Source
@@ -9,22 +12,28 @@ from analysis.rhythms.detectors.af import AtrialFibrillation
 from analysis.rhythms.detectors.av_block import AvBlock
 from analysis.rhythms.detectors.bigeminy_trigeminy import BigeminyTrigeminy
 from analysis.rhythms.detectors.brugada import BrugadaPattern
+from analysis.rhythms.detectors.paced import PacedRhythm
 from analysis.rhythms.detectors.pause_asystole import PauseAndAsystole
 from analysis.rhythms.detectors.rate import Rate
 from analysis.rhythms.detectors.repolarisation import Repolarisation
 from analysis.rhythms.detectors.short_file import ShortFile
+from analysis.rhythms.detectors.strip_findings import StripFindings
 from analysis.rhythms.detectors.svt import SupraventricularTachycardia
 from analysis.rhythms.detectors.ventricular_runs import VentricularRuns
 from analysis.rhythms.features.segments import Segments
 from analysis.rhythms.preprocessing import Preprocessor
 from analysis.rhythms.segment_scores import vote
+from analysis.rhythms.strips import FINDINGS, StripCutter
 from analysis.streaming.episode_log import EpisodeLog, Report
 from analysis.streaming.signal_block import RATE_HZ, BeatView, SignalBlock, VentricularView
 from analysis.streaming.state import Saved
 
+_CONDUCTION = [FINDINGS.index(name) for name in ("atrial_flutter", "av_block_2", "av_block_3")]
+_EXPLAINING_LOG_ODDS = (2.5, 1.0, 1.0)
+
 
 class RhythmStage(Saved):
-    saved = ("_log", "_preprocessor", "_detectors")
+    saved = ("_log", "_preprocessor", "_strips", "_detectors")
 
     def __init__(
         self,
@@ -38,6 +47,7 @@ class RhythmStage(Saved):
         self._source = Source(lead, carries_st, monitoring, models, fs_hz)
         self._log = EpisodeLog()
         self._preprocessor = Preprocessor()
+        self._strips = StripCutter()
         self._context: Context | None = None
         self._short_file = ShortFile()
         # To add a detector, add a line. One that a saved state does not name starts afresh.
@@ -49,6 +59,8 @@ class RhythmStage(Saved):
             "svt": SupraventricularTachycardia(),
             "av_block": AvBlock(),
             "af": AtrialFibrillation(),
+            "strip_findings": StripFindings(),
+            "paced": PacedRhythm(),
             "repolarisation": Repolarisation(),
             "brugada": BrugadaPattern(),
             "short_file": self._short_file,
@@ -65,9 +77,18 @@ class RhythmStage(Saved):
         return self._context.beats.beats if self._context else blank_beats()
 
     def feed(
-        self, block: SignalBlock, beats: BeatView, ventricular: VentricularView, thresholds: Thresholds
+        self,
+        block: SignalBlock,
+        beats: BeatView,
+        ventricular: VentricularView,
+        thresholds: Thresholds,
+        end_s: float | None = None,
     ) -> Sequence[Episode]:
-        self._context, segments = self._preprocessor.read(self._source, block, beats, ventricular, thresholds)
+        """`end_s` marks the stream's last block."""
+        context, segments = self._preprocessor.read(self._source, block, beats, ventricular, thresholds)
+        strips = self._strips.feed(block, context.beats, context.readable, self._source.models, end_s)
+        self._context = replace(context, strips=strips)
+        self._explain_early_beats(self._context)
         self._judge(segments, self._context)
         for detector in self._detectors.values():
             detector.feed(self._context, self._log)
@@ -85,8 +106,19 @@ class RhythmStage(Saved):
     def take_reports(self) -> list[Report]:
         return self._log.take_reports()
 
+    def _explain_early_beats(self, context: Context) -> None:
+        """In flutter or block, a beat is early because of how it was conducted, and is no S beat."""
+        beats = context.beats.beats
+        if len(early := np.flatnonzero(beats["label"] == "S")):
+            votes = self._strips.votes_for(context.beats.reported_s[early], beats["time_s"][early])
+            for index in early[(votes[:, _CONDUCTION] > _EXPLAINING_LOG_ODDS).any(axis=1)].tolist():
+                beats["label"][index] = "N"
+                context.beat_list[index] = context.beat_list[index]._replace(label="N")
+
     def _judge(self, segments: Segments | None, context: Context) -> None:
         if segments:
-            voted = vote(segments, self._source.models)
+            voted = vote(
+                segments, self._strips.votes_for(segments.reported_s, segments.end_s), self._source.models
+            )
             for detector in self._detectors.values():
                 detector.judge(voted, context, self._log)

@@ -17,6 +17,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from analysis.criteria import Criteria
+from analysis.dsp.t_waves import are_t_waves
 from analysis.findings import Episode, Findings, Kind, Quality, Thresholds, blank_beats
 from analysis.ml import weights
 from analysis.ml.forest import forest_in
@@ -40,6 +41,7 @@ _BATCH_S = 240
 # This much of a gap empties every window and history; the rest of it can be jumped over.
 _FLUSH_S = 50
 _NO_BEATS = blank_beats()
+_POSSIBLE_BEAT = 0.02
 # A shorter hole cannot hide a QRS.
 _MOST_MISSING = 0.02
 # Below any amplifier's own noise: asystole is never this still.
@@ -133,6 +135,8 @@ class Screen:
         waves, footfall = self._waves(bands, busy) if len(busy) else ({}, set())
         found = self._finder.find(seconds.start_s, bands)
         probabilities = forest_in(self._weights, "beats").probabilities(found.features)[:, 1]
+        possible = np.flatnonzero(probabilities > _POSSIBLE_BEAT)
+        probabilities[possible[are_t_waves(bands.trend + found.whole, found.index[possible])]] = 0
         columns = (column.tolist() for column in (found.time_s, found.size, probabilities))
         seen = list(zip(range(len(probabilities)), *columns, strict=True))
         edges = found.second.searchsorted(np.arange(seconds.count + 1)).tolist()
@@ -140,7 +144,9 @@ class Screen:
         qualities = _graded(seconds, self._contact.feed(seconds_mv, seconds.start_s, self.pause_announced))
         for second, quality in enumerate(qualities):
             now_s = seconds.start_s + second + 1
-            self._cusum.step(now_s, waves.get(second), self._log, second in footfall)
+            self._cusum.step(
+                now_s, waves.get(second), self._log, second in footfall, self._beat_rules.marches_on
+            )
             if quality or self._cusum.level > 0:
                 self._beat_rules.blind(now_s)
             else:

@@ -35,6 +35,7 @@ _VT_BEATS = 8
 _MAX_VT_BPM = 230
 # Footfall bends the beats out of shape.
 _RESTLESS, _ABRUPT = 0.25, 1.1
+_MARCHING_BEATS, _ON_TIME, _MAX_SINUS_BPM = 10, 0.12, 160
 
 
 class BeatRules:
@@ -52,6 +53,12 @@ class BeatRules:
         self._shapes: deque[Floats] = deque(maxlen=_BEATS_OF_A_HEART)
         self._repeats, self._before_run_bpm = 0, 0.0
         self._blocked_s: float | None = None
+        self._on_time = 0
+
+    @property
+    def marches_on(self) -> bool:
+        """The rate has long been the same, so wide beats are a bundle branch block. VT sets its own."""
+        return self._on_time >= _MARCHING_BEATS
 
     def blind(self, now_s: int) -> None:
         """A second with no beats to find: no signal, or VF. It is never a pause."""
@@ -59,6 +66,7 @@ class BeatRules:
         self._runs.interrupt()
         self._rr_s.clear()
         self._doubt.clear()
+        self._on_time = 0
         self._quiet_since_s = self._last_beat_s = self._blind_until_s = now_s
         self._unbroken, self.noisy, self.rate_bpm = False, False, None
         for kind in (Kind.ASYSTOLE, *_HOLD_S):
@@ -113,11 +121,19 @@ class BeatRules:
             self._sizes.append(size)
         if self._repeats < _BEATS_OF_A_HEART:
             self._follow_repeats(found.shape[beat.row])
+        self._follow_timing(beat)
         self._rr_s.append(beat.rr_s)
         self._follow_run(beat, found, now_s)
         if not self.noisy and self._cusum.idle:
             self._follow_av_block(beat, found, now_s)
             self._follow_rate(beat, now_s, limits)
+
+    def _follow_timing(self, beat: Beat) -> None:
+        """The count begins only among the patient's usual beats, never within a run."""
+        usual_s = median(list(self._rr_s)[-5:] or [0])
+        on_time = usual_s > 60 / _MAX_SINUS_BPM and abs(beat.rr_s / usual_s - 1) < _ON_TIME
+        may_count = self.marches_on or (self._cusum.idle and self._runs.run is None and self._runs.is_usual)
+        self._on_time = self._on_time + 1 if on_time and may_count else 0
 
     def _follow_repeats(self, shape: Floats) -> None:
         """A heart repeats itself. The spikes of putting a sensor on do not."""
@@ -231,6 +247,7 @@ class BeatRules:
         ):
             self._report_asystole(settled_s, now_s, limits)
         beatless_s = settled_s - self._last_beat_s
+        self._on_time *= beatless_s < _LONG_RR_S
         if self._runs.run and beatless_s > 1:
             self._end_run(self._runs.run, now_s)
             self._runs.interrupt()

@@ -22,7 +22,7 @@ _TINY = np.float32(1e-6)
 
 @dataclass(frozen=True)
 class Candidates:
-    """Each array but the last three has a row for each candidate."""
+    """Each array but the last four has a row for each candidate."""
 
     second: NDArray[np.intp]
     """Which of the new seconds found it."""
@@ -34,6 +34,8 @@ class Candidates:
     features: Floats
     wave: Floats
     """The signal from 1.4 to 20 Hz."""
+    whole: Floats
+    """The same up to 30 Hz."""
     envelope: Floats
     swing_mv: Floats
     """For each new second: how far the baseline moved in it and the one before."""
@@ -73,7 +75,7 @@ class CandidateFinder:
         ]
         swing_mv = np.ptp(windows(bands.trend, np.arange(len(new) // RATE_HZ), 2 * RATE_HZ, 10), axis=1)
         features = np.array(columns, np.float32).T
-        return Candidates(second, index, time_s, size, shape, features, wave, envelope, swing_mv)
+        return Candidates(second, index, time_s, size, shape, features, wave, whole, envelope, swing_mv)
 
     def _levels(self, new: Floats, second: NDArray[np.intp], size: Floats) -> list[Floats]:
         """Its size against the highest peaks of the last seconds."""

@@ -50,6 +50,8 @@ class RunFinder:
 
     def __init__(self, rules: Rules, pvc_probability: Callable[[NDArray[np.float64]], float]) -> None:
         self.run: Run | None = None
+        self.is_usual = False
+        """Of the last beat's shape."""
         self._rules, self._pvc_probability = rules, pvc_probability
         self._usual: deque[Floats] = deque(maxlen=40)
         self._added = 0
@@ -84,6 +86,7 @@ class RunFinder:
         core = shape[_SHIFT:-_SHIFT] - shape[_SHIFT:-_SHIFT].mean()
         product, energy = float((self._shifted @ core).max()), float(core @ core) + 1e-9
         unlikeness = 1 - 2 * product / (energy + self._energy)
+        self.is_usual = unlikeness < _ALIKE
         if unlikeness < _ALIKE or not 0 < beat.rr_s < _SLOWEST_RUN_RR_S:
             self.interrupt()
         if unlikeness < _ALIKE:
@@ -129,6 +132,7 @@ _P_HUMP = (1 - (_P_TIMES / 4.5) ** 2) * np.exp(-((_P_TIMES / 4.5) ** 2) / 2)
 _P_TILT = _P_TIMES / np.linalg.norm(_P_TIMES)
 # In a slower rhythm than this, every other P wave may be blocked with no sudden pause to show it.
 _SLOW_RR_S, _LONGEST_RR_S = 1.25, 3.6
+_SUDDEN, _STEADY, _STEADY_INTERVALS = 1.45, 0.06, 3
 
 
 class AvBlockFinder:
@@ -138,6 +142,7 @@ class AvBlockFinder:
         self._rules = rules
         self._rr_s: deque[float] = deque(maxlen=9)
         self._shape: Floats = np.zeros(len(SHAPE), np.float32)
+        self._steady = 0
 
     def add(self, beat: Beat, found: Candidates) -> str | None:
         """The rule that fired, if this beat ends an interval with a blocked P wave in it."""
@@ -151,6 +156,10 @@ class AvBlockFinder:
             return None
         # The pause after a premature or a ventricular beat is no block, whatever lies in it.
         if rr_before_s < 0.44 * beat.rr_s or 2 * shape @ before < 0.7 * (shape @ shape + before @ before):
+            return None
+        # A dropped beat makes a sudden pause, and 2:1 block a steady rate. Sinus arrhythmia does neither.
+        self._steady = self._steady + 1 if abs(beat.rr_s / rr_before_s - 1) < _STEADY else 0
+        if beat.rr_s < _SUDDEN * rr_before_s and self._steady < _STEADY_INTERVALS:
             return None
         measured = _blocked_wave(found, int(found.index[beat.row]), round(beat.rr_s * RATE_HZ))
         if measured is None:

@@ -9,11 +9,19 @@ import numpy as np
 
 from analysis.simulator.drift import Drift
 from analysis.simulator.scenes import DEFAULT_RATE_BPM, Scene
-from analysis.simulator.shapes import Form, Shape, conducted_beat, p_wave, ventricular_beat
+from analysis.simulator.shapes import (
+    Form,
+    Shape,
+    conducted_beat,
+    flutter_wave,
+    p_wave,
+    paced_beat,
+    ventricular_beat,
+)
 
 BEATLESS = ("vf", "vfl", "asystole")
-_NOT_SINUS = ("af", "svt", "vt", "pause", *BEATLESS)
-_PR_S = 0.16
+_NOT_SINUS = ("af", "svt", "vt", "pause", "atrial_flutter", "av_block_3", "ivr", "paced", *BEATLESS)
+_PR_S, _LONG_PR_S, _FLUTTER_CYCLE_S, _LONG_QT_MS = 0.16, 0.27, 0.2, 140
 _WENCKEBACH_PR_S = (0.17, 0.26, 0.31)
 
 
@@ -32,6 +40,8 @@ class _Step(NamedTuple):
     label: str = "N"
     focus: int = 0
     p_gain: float = 1.0
+    flutter_s: float = 0.0
+    """The cycle of the flutter waves that take the P waves' place."""
 
 
 class Heart:
@@ -96,19 +106,43 @@ class Heart:
         rhythm, rr_s = scene.rhythm, 60 / scene.target_bpm
         if rhythm == "pause":
             yield _Step(scene.duration_s, (_PR_S,))
+        if rhythm == "av_block_3":
+            yield from self._dissociated(rr_s)
         for cycle in count():
             if rhythm == "af":
                 # The AV node's refractory period, then a skewed wait for the next impulse that gets through.
                 yield _Step(rr_s * (0.58 + min(self._rng.gamma(3.0, 0.14), 1.3)))
-            elif rhythm in ("svt", "vt"):
+            elif rhythm == "atrial_flutter":
+                waves = max(2, round(rr_s / _FLUTTER_CYCLE_S))
+                leads_s = tuple(rr_s * (wave + 1.2) / waves for wave in range(waves))
+                yield _Step(rr_s, leads_s, flutter_s=rr_s / waves)
+            elif rhythm == "paced":
+                yield _Step(rr_s, (), "Q")
+            elif rhythm == "av_block_1":
+                yield _Step(self._sinus_rr_s(), (_LONG_PR_S,))
+            elif rhythm in ("svt", "vt", "ivr"):
                 label = "S" if rhythm == "svt" else "V"
                 yield _Step(rr_s * self._rng.normal(1, 0.01), (), label, self._focus)
             elif rhythm in ("av_block_2", "mobitz_2", "av_block_2_to_1"):
                 yield from self._blocked_cycle(rhythm)
-            elif rhythm in ("sinus", "rbbb", "pause"):
+            elif rhythm in ("sinus", "rbbb", "lbbb", "long_qt", "pause"):
                 yield self._sinus()
             else:
                 yield from self._ectopic_cycle(rhythm, cycle)
+
+    def _dissociated(self, rr_s: float) -> Iterator[_Step]:
+        """A junctional escape rhythm, under P waves that keep the sinus node's own time."""
+        sinus_s = 60 / self._to[0]
+        # At a whole ratio it would pass for 2:1 or 3:1 block.
+        stretch = rr_s / (int(rr_s / sinus_s + 0.1) + 0.4) / sinus_s
+        next_p_s = sinus_s - _PR_S
+        while True:
+            step_s, leads_s = rr_s * self._rng.normal(1, 0.004), []
+            while next_p_s < step_s:
+                leads_s.append(step_s - next_p_s)
+                next_p_s += stretch * self._sinus_rr_s()
+            next_p_s -= step_s
+            yield _Step(step_s, tuple(leads_s))
 
     def _blocked_cycle(self, rhythm: str) -> Iterator[_Step]:
         """Conducted beats, then a P wave with no QRS."""
@@ -153,8 +187,12 @@ class Heart:
         qt_ms = 4 * round(max(150, 405 * self._recent_rr_s**0.45) / 4)
         if step.label == "V":
             shape = ventricular_beat(step.focus, qt_ms)
+        elif step.label == "Q":
+            shape = paced_beat(qt_ms)
         else:
+            qt_ms += _LONG_QT_MS * (scene.rhythm == "long_qt")
             rounded = Form(*(round(value, 2) for value in form))
-            shape = conducted_beat(self._lead, rounded, qt_ms, scene.rhythm == "rbbb")
-        waves = [Wave(self._last_s - s, p_wave(self._lead), gain * step.p_gain) for s in step.p_leads_s]
+            shape = conducted_beat(self._lead, rounded, qt_ms, scene.rhythm)
+        atrial = flutter_wave(round(1000 * step.flutter_s)) if step.flutter_s else p_wave(self._lead)
+        waves = [Wave(self._last_s - s, atrial, gain * step.p_gain) for s in step.p_leads_s]
         return [*waves, Wave(self._last_s, shape, gain, step.label)]

@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass
 from typing import Any
 
-# Each rhythm's rate when the scene gives none. Beside ectopic beats or block, it is the sinus node's rate.
+# Each rhythm's rate when the scene gives none. Beside ectopic or dropped beats, it is the sinus node's rate.
 DEFAULT_RATE_BPM = {
     "sinus": 72.0,
     "af": 95.0,
@@ -25,6 +25,13 @@ DEFAULT_RATE_BPM = {
     "vf": 310.0,
     "pause": 72.0,
     "asystole": 72.0,
+    "atrial_flutter": 75.0,
+    "av_block_1": 66.0,
+    "av_block_3": 42.0,
+    "ivr": 70.0,
+    "paced": 70.0,
+    "long_qt": 66.0,
+    "lbbb": 72.0,
 }
 RHYTHMS = tuple(DEFAULT_RATE_BPM)
 

@@ -7,6 +7,7 @@ from typing import Any
 
 from analysis.criteria import RANKS, Criteria, Criterion
 from analysis.findings import Episode, Kind, Met, Priority
+from analysis.kinds import Trait, kinds_with
 from analysis.streaming.episode_log import Report
 from analysis.streaming.state import Saved
 
@@ -113,12 +114,13 @@ class Grader(Saved):
         return tuple(_with(*pair) for pair in paired)
 
     def _follow(self, report: Report, criteria: Criteria) -> _Grade:
-        episode, af = report.episode, self._latest.get(Kind.AF)
+        episode = report.episode
         grade, rows = self._latest.get(episode.kind), criteria.by_kind[episode.kind]
         seen_s, rate_bpm = report.latest or (math.inf, episode.rate_bpm)
         if grade is None or grade.start_s != episode.start_s:
-            in_af = af is not None and episode.start_s - af.end_s < _AF_LAG_S
-            is_first = af is None if criteria.af_known is None else not criteria.af_known
+            af = [self._latest[kind] for kind in kinds_with(Trait.AF_OR_FLUTTER) if kind in self._latest]
+            in_af = any(episode.start_s - each.end_s < _AF_LAG_S for each in af)
+            is_first = not af if criteria.af_known is None else not criteria.af_known
             grade = self._latest[episode.kind] = _Grade(episode.start_s, episode.start_s, in_af, is_first)
             seen_s = math.inf
         seen_s = min(seen_s, episode.end_s - grade.end_s)

@@ -107,6 +107,8 @@ class BeatView:
     """For each beat: it is like no recent one."""
     heart_seen: NDArray[np.bool_]
     """For each beat: it is certain by then that the sensor has been on a heart."""
+    conducted_wide: NDArray[np.bool_]
+    """For each beat: it looks ventricular, but comes on time after the patient's own P wave."""
 
     def where(self, kept: NDArray[np.bool_]) -> BeatView:
         arrays = {name: array[kept] for name, array in vars(self).items() if name != "settled_s"}

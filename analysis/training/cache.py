@@ -42,7 +42,16 @@ def cache_folder() -> Path:
 
 def cached(key: Sequence[object], compute: Callable[[], State]) -> State:
     """What `compute` returns, kept under the key and the version of the analyser's code."""
-    path = cache_folder() / "results" / _code_version() / _digest(key)
+    return _kept(cache_folder() / "results" / _code_version() / _digest(key), compute)
+
+
+def cached_on(model: str, key: Sequence[object], compute: Callable[[], State]) -> State:
+    """The same for what depends on one model alone, whose weights stand for its code."""
+    version = _file_version(weights.SHIPPED / f"{model}.npz")
+    return _kept(cache_folder() / "results" / version / _digest(key), compute)
+
+
+def _kept(path: Path, compute: Callable[[], State]) -> State:
     if not path.exists():
         content = pack(compute())
         path.parent.mkdir(parents=True, exist_ok=True)
@@ -54,9 +63,16 @@ def cached(key: Sequence[object], compute: Callable[[], State]) -> State:
 
 def unseen_by(data: Data, record: Record, names: Iterable[str] | None = None) -> Path | None:
     """Models (all, or those named) that never saw this patient. None means that the shipped ones will do."""
-    wanted = [each.name for each in TRAINERS] if names is None else names
-    saw_it = [name for name in wanted if any(record.database in each.databases for each in lineage(name))]
-    return fold_models(data, record.fold, saw_it) if saw_it and not record.report_only else None
+    if record.report_only:
+        return None
+    wanted = tuple(each.name for each in TRAINERS) if names is None else tuple(names)
+    return _without(data, record.database, record.fold, wanted, cache_folder(), tuple(models_version(None)))
+
+
+@cache
+def _without(data: Data, database: str, fold: int, names: tuple[str, ...], *version: object) -> Path | None:
+    saw_it = [name for name in names if any(database in each.databases for each in lineage(name))]
+    return fold_models(data, fold, saw_it) if saw_it else None
 
 
 def fold_models(data: Data, fold: int, names: Iterable[str]) -> Path:

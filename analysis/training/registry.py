@@ -26,6 +26,8 @@ class Trainer:
 
 
 _WAVE_DATABASES = ("vfdb", "cudb", "mitdb", "svdb", "cinc2015", "cinc2017", "macecgdb")
+_RESTING_DATABASES = ("ptbxl", "chapman", "ludb")
+
 TRAINERS: tuple[Trainer, ...] = (
     # Beats
     Trainer("beat_detector", "analysis.training.beats.detector", ("mitdb", "svdb", "ludb")),
@@ -33,11 +35,14 @@ TRAINERS: tuple[Trainer, ...] = (
     Trainer("beat_delineation", "analysis.training.beats.delineation", ("ludb",)),
     Trainer("beat_classifier", "analysis.training.beats.classifier", ("mitdb", "svdb", "ludb")),
 
+    Trainer("pacing", "analysis.training.beats.pacing", ("mitdb", "svdb", *_RESTING_DATABASES)),
     # Ventricular rhythms and the phone's screen
     Trainer("ventricular", "analysis.training.ventricular", _WAVE_DATABASES),
     Trainer("screen", "analysis.training.screen", _WAVE_DATABASES),
 
     # Other rhythms
+    Trainer("atrial", "analysis.training.rhythms.atrial", ("cinc2017", "mitdb", "svdb", *_RESTING_DATABASES)),
+    Trainer("first_degree", "analysis.training.rhythms.first_degree", _RESTING_DATABASES),
     Trainer("af_rr", "analysis.training.rhythms.af_rr", ("afdb", "nsrdb")),
     Trainer("af", "analysis.training.rhythms.af", ("cinc2017", "chapman", "mitdb", "svdb"), ("af_rr",)),
     Trainer("verdict", "analysis.training.rhythms.verdict", ("cinc2017", "chapman"), ("af_rr",)),

@@ -93,11 +93,18 @@ class WaveCusum(Saved):
         """An ordinary second would change nothing."""
         return self.idle and not self.restless
 
-    def step(self, now_s: int, waves: Waves | None, log: EpisodeLog, footfall: bool = False) -> None:
-        """`footfall` comes from `is_footfall`."""
+    def step(
+        self,
+        now_s: int,
+        waves: Waves | None,
+        log: EpisodeLog,
+        footfall: bool = False,
+        conducted: bool = False,
+    ) -> None:
+        """`footfall` comes from `is_footfall`. Waves that are `conducted` beats can be anything but VT."""
         wary = min(max((self.restless - _CALM) / (_WARY - _CALM), 0), 1) if self.level < 0 else 0
         odds = _MOST_AGAINST
-        if waves:
+        if waves and not (conducted and self.level < 0 and waves.shares[0] == max(waves.shares)):
             doubt = max(waves.log_odds - waves.moving_log_odds, 0)
             odds = min(max(waves.log_odds - wary * _WARY_SHARE * doubt, _MOST_AGAINST), _MOST_FOR)
         self.suspected = odds > (_SUSPECT if self.level < 0 else ALIVE)

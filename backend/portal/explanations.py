@@ -60,7 +60,7 @@ def _fact(key: str, value: Any) -> tuple[str, str]:
     """("min_rr_ms", 301.27) becomes ("Min RR", "301 ms")."""
     words = key.split("_")
     unit = _UNITS[words.pop()] if len(words) > 1 and words[-1] in _UNITS else ""
-    name = " ".join(word.upper() if word in _ABBREVIATIONS else word for word in words)
+    name = " ".join(word.upper() if word in _ABBREVIATIONS else word for word in words).replace("qtc", "QTc")
     if isinstance(value, bool):
         text = "yes" if value else "no"
     elif isinstance(value, int | float):
@@ -73,6 +73,7 @@ def _fact(key: str, value: Any) -> tuple[str, str]:
 def why_episode(episode: Episode) -> Why:
     evidence = {key: value for key, value in episode.evidence.items() if value is not None}
     rule = str(evidence.pop("rule", ""))
+    evidence.pop("term", None)  # It is the episode's title.
     if episode.rate_bpm:
         evidence = {"rate_bpm": episode.rate_bpm} | evidence
     return Why(
@@ -100,12 +101,15 @@ def why_beat(beats: Beats, index: int, model_version: str) -> Why:
         ("QRS", 1000 * (beat["qrs_offset_s"] - beat["qrs_onset_s"]), "{:.0f} ms"),
         ("PR", beat["pr_ms"], "{:.0f} ms"),
         ("QT", beat["qt_ms"], "{:.0f} ms"),
+        ("QTc of the last beats", beat["qtc_ms"], "{:.0f} ms"),
         ("R", beat["r_mv"], "{:+.2f} mV"),
         ("ST at J+80", beat["st_j80_mv"], "{:+.2f} mV"),
         ("T", beat["t_mv"], "{:+.2f} mV"),
     )
     return Why(
-        "Conducted with a bundle branch block" if beat["bundle_branch_block"] else "",
+        "Paced"
+        if beat["paced"]
+        else "Conducted with a bundle branch block" * bool(beat["bundle_branch_block"]),
         [(name, str(beat[vote])) for vote, name in _BEAT_VOTERS.items() if beat[vote]],
         [(name, pattern.format(value)) for name, value, pattern in measured if math.isfinite(value)],
         float(beat["confidence"]),

@@ -10,7 +10,6 @@ import numpy as np
 from analysis.dsp import intervals
 from analysis.dsp.baseline_filter import BASELINE_MARGIN_S, remove_baseline_wander
 from analysis.findings import Kind, Quality
-from analysis.kinds import KINDS
 from analysis.report import paper, wording
 from backend.portal.urgency import tone_of
 from backend.recordings import selectors
@@ -72,9 +71,9 @@ def read_window(
         "unreadable": unreadable,
         "beats": beats[["time_s", "label", "doubtful"]].tolist(),
         "episodes": [
-            [episode.start_s, episode.end_s, KINDS[episode.kind].name, tone_of(episode.kind)]
+            [episode.start_s, episode.end_s, episode.title, tone_of(episode.kind)]
             if episode.verdict != Episode.Verdict.REJECTED
-            else [episode.start_s, episode.end_s, f"Rejected: {KINDS[episode.kind].name}", "muted"]
+            else [episode.start_s, episode.end_s, f"Rejected: {episode.title}", "muted"]
             for episode in episodes
         ],
         "symptoms": [[first_s + (event.at - began) / pace, event.symptom_names] for event in symptoms],

@@ -10,7 +10,7 @@ from django.utils import timezone
 
 from analysis import findings
 from analysis.analyser import model_version
-from analysis.findings import Kind
+from analysis.kinds import Trait, kinds_with
 from backend.accounts.models import Patient
 from backend.core import sql
 from backend.recordings import minutes, signals
@@ -66,8 +66,9 @@ def store(
 
 
 def _note_af(episode: Episode, former_kind: str) -> None:
-    if Kind.AF in (episode.kind, former_kind):
-        standing = Episode.objects.filter(patient=episode.patient_id, kind=Kind.AF).exclude(
+    kinds = kinds_with(Trait.AF_OR_FLUTTER)
+    if episode.kind in kinds or former_kind in kinds:
+        standing = Episode.objects.filter(patient=episode.patient_id, kind__in=kinds).exclude(
             verdict="rejected"
         )
         Patient.objects.filter(pk=episode.patient_id).update(af_known=standing.exists())

@@ -5,7 +5,7 @@ from django.db import models
 from django.utils import timezone
 
 from analysis.findings import Priority
-from analysis.kinds import kind_names
+from analysis.kinds import kind_names, title
 from analysis.sensors import SENSORS
 from backend.accounts.models import Device, Patient
 from backend.core.work import Work
@@ -192,6 +192,11 @@ class Episode(models.Model):
 
     def __str__(self) -> str:
         return f"Episode {self.pk}"
+
+    @property
+    def title(self) -> str:
+        """The evidence speaks of the kind that was found, and not of one that a reviewer chose."""
+        return title(self.kind, self.evidence if self.kind == self.found_kind else {})
 
     @property
     def duration_s(self) -> float:

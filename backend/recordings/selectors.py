@@ -91,6 +91,7 @@ def _corrected(beats: Beats, times_s: NDArray[np.float64], label: str) -> Beats:
     beats = np.concatenate([beats, added])
     beats["label"][chosen], beats["confidence"][chosen], beats["doubtful"][chosen] = label, 1, False
     beats["bundle_branch_block"][chosen] &= label == "N"
+    beats["paced"][chosen] &= label == "Q"
     return beats[np.argsort(beats["time_s"], kind="stable")]
 
 

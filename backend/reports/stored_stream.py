@@ -2,9 +2,11 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 from datetime import datetime
 
 import numpy as np
+from django.db.models import F
 from numpy.typing import NDArray
 
 from analysis.findings import Beats, Episode, Quality
@@ -26,7 +28,12 @@ class StoredStream:
             self.end_s = min(self.end_s, self.seconds_at(span.end))
         self.rows = selectors.episodes_between(recording, self.start_s, self.end_s)
         episodes, beatless_s = selectors.standing_episodes(recording, self.start_s, self.end_s)
-        self.episodes: Sequence[Episode] = episodes
+        # One that goes on past the period is still changing.
+        unchanged = self.rows.filter(kind=F("found_kind"), end_s__lte=self.end_s)
+        evidence = {row[:2]: row[2] for row in unchanged.values_list("kind", "start_s", "evidence")}
+        self.episodes: Sequence[Episode] = [
+            replace(each, evidence=evidence.get((each.kind, each.start_s), {})) for each in episodes
+        ]
         self.beatless_s: Sequence[tuple[float, float]] = beatless_s
 
     def beats(self, start_s: float, end_s: float) -> Beats:

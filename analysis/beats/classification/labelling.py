@@ -24,6 +24,7 @@ def labelled(ready: ReadyBeats, seen: BeatMorphology, chances: Rows, rr_votes: N
     beats = blank_beats(count)
     beats["time_s"] = ready.fiducials[:count] / RATE_HZ
     beats["label"] = np.where(chances.max(axis=1) < _UNCERTAIN, "Q", CLASSES[chances.argmax(axis=1)])
+    beats["paced"] = chances[:, -1] > 0.5
     beats["confidence"] = chances.max(axis=1) * ready.chances
     votes = seen.votes.wavelet[:count], seen.votes.haar[:count], rr_votes
     beats["vote_wavelet_hmm"], beats["vote_haar_hmm"], beats["vote_rr_model"] = votes

@@ -1,16 +1,18 @@
 """What can be said of a beat on its own: its shape, its measurements and the HMMs' votes."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 
-from analysis.beats.classification.voters import HmmVotes, haar_scores, wavelet_decoding
+from analysis.beats.classification.voters import HAAR_CLASSES, HmmVotes, decoded
 from analysis.beats.delineation import Delineation, measure
-from analysis.beats.windows import AFTER, BEFORE, cut_windows, span
+from analysis.beats.windows import AFTER, BEFORE, Windows, cut_windows, span
 from analysis.dsp.arrays import Numbers, Rows, columns, dots, unit
 from analysis.dsp.tiled_matmul import product
 from analysis.ml import weights
+from analysis.ml.weights import Weights
 from analysis.streaming.signal_block import Signal
 
 # The parts of a shape.
@@ -61,13 +63,24 @@ class BeatMorphology:
     """Noise before and after the QRS, against its height."""
     waves: Delineation
     votes: HmmVotes
+    windows: Windows
+    path_limits: Rows
+    clean_mv: Signal
+    places: Numbers
+    """Of the fiducials in `clean_mv`."""
 
 
 def measure_morphology(
-    clean_mv: Signal, fiducials: Numbers, origin: int, models: Path | None
+    clean_mv: Signal,
+    fiducials: Numbers,
+    origin: int,
+    models: Path | None,
+    decode: Callable[[Weights, Windows], Rows] = decoded,
 ) -> BeatMorphology:
     windows, hmms = cut_windows(clean_mv, fiducials, origin), weights.load("beat_hmms", models)
-    wavelet_scores, path_limits = wavelet_decoding(hmms, windows)
+    path_limits, wavelet_scores, haar_scores = np.split(
+        decode(hmms, windows), [2, -len(HAAR_CLASSES)], axis=1
+    )
     upright = windows.upright
     shapes = product(upright, _SHAPE_MATRIX)
     lengths = np.sqrt(dots(shapes[:, QRS], shapes[:, QRS])) + 1e-6
@@ -79,5 +92,9 @@ def measure_morphology(
         windows.signs,
         np.log(columns(*roughness) + 0.003),
         measure(windows, path_limits, models),
-        HmmVotes(wavelet_scores, haar_scores(hmms, windows)),
+        HmmVotes(wavelet_scores, haar_scores),
+        windows,
+        path_limits,
+        clean_mv,
+        np.rint(fiducials).astype(np.intp) - origin,
     )

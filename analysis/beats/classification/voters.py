@@ -17,10 +17,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from analysis.beats.classification.wavelets import detail_features, haar_features
-from analysis.beats.windows import Windows, span
-from analysis.dsp.arrays import Numbers, Rows, columns
+from analysis.beats.windows import Windows, span, windows_of
+from analysis.dsp.arrays import Numbers, Rows, columns, dots
 from analysis.ml.hmm import Decoder, Hmm
 from analysis.ml.weights import Weights
+from analysis.streaming.state import Saved
 
 WAVELET_CLASSES = {"normal": "N", "pvc": "V", "rbbb": "N", "normal_in_af": "N", "pvc_in_af": "V"}
 HAAR_CLASSES = {"normal": "N", "pvc": "V"}
@@ -30,6 +31,8 @@ QRS_STATE = 2
 WAVELET_START, WAVELET_STOP, WAVELET_STEP = -48, 96, 3
 # Shares of the usual interval. Sinus arrhythmia seldom moves one interval by more.
 _EARLY, _LATE = 0.88, 1.05
+# The RMS difference is in QRS heights.
+_COMPARED, _COPY, _DECODED_EVERY = span(WAVELET_START, WAVELET_STOP, WAVELET_STEP), 0.025, 5
 
 
 def wavelet_observations(windows: Windows) -> Rows:
@@ -80,6 +83,36 @@ class HmmVotes:
         """How much better each class fits than the normal one."""
         both = (self.wavelet_scores, self.haar_scores / 40)
         return np.arcsinh(4 * columns(*(scores[:, 1:] - scores[:, :1] for scores in both)))
+
+
+def decoded(weights: Weights, windows: Windows) -> Rows:
+    """Side by side: the path's limits, the wavelet HMMs' scores and the Haar HMMs'."""
+    scores, path_limits = wavelet_decoding(weights, windows)
+    return columns(path_limits, scores, haar_scores(weights, windows))
+
+
+class SparingDecoder(Saved):
+    """Decoding is the costliest step, so a close copy of the beat before shares its result, a few times."""
+
+    def __init__(self) -> None:
+        self._outline = np.full((1, (WAVELET_STOP - WAVELET_START) // WAVELET_STEP), np.nan, np.float32)
+        self._result = np.zeros((1, 2 + len(WAVELET_CLASSES) + len(HAAR_CLASSES)), np.float32)
+        self._count = 0
+
+    def decoded(self, weights: Weights, windows: Windows, count: int) -> Rows:
+        """The windows after the first `count` will come again."""
+        outlines = np.concatenate([self._outline, windows.upright[:, _COMPARED]])
+        changes = np.diff(outlines, axis=0)
+        changes -= changes.sum(axis=1, keepdims=True) / changes.shape[1]
+        is_copy = dots(changes, changes) < _COPY**2 * changes.shape[1]
+        is_new = ~is_copy | ((self._count + np.arange(len(is_copy))) % _DECODED_EVERY == 0)
+        results = self._result
+        if is_new.any():
+            results = np.concatenate([results, decoded(weights, windows_of(windows.mv[is_new]))])
+        results = results[is_new.cumsum()]
+        self._outline, self._result = outlines[count : count + 1].copy(), results[count - 1 : count].copy()
+        self._count = (self._count + count) % _DECODED_EVERY
+        return np.asarray(results)
 
 
 def rr_model_votes(previous: Numbers, before: Numbers, after: Numbers, inverted: Numbers) -> NDArray[np.str_]:

@@ -13,6 +13,8 @@ from analysis.beats.detection.candidate_features import LOOKAHEAD, REFRACTORY, N
 from analysis.beats.detection.candidates import REACH, Candidates, Waves, describe
 from analysis.beats.detection.motion import MotionMeter
 from analysis.dsp.arrays import Rows, columns, sigmoid
+from analysis.dsp.t_waves import RATE_HZ as T_WAVE_HZ
+from analysis.dsp.t_waves import are_t_waves
 from analysis.findings import Quality
 from analysis.ml.mlp import network_in
 from analysis.ml.weights import Weights
@@ -28,6 +30,7 @@ _ACCEPTED, _RESERVED = 0.4, 0.15
 _OVERDUE = 1.5
 # The step that ends a gap is no beat.
 _EDGE = 8
+_POSSIBLE_LOGIT, _T_WAVE_LOGIT = -5.0, -7.0
 
 
 class Detection(NamedTuple):
@@ -108,11 +111,16 @@ class Detector(Saved):
         """The beats that are settled by the block's end, and which of its seconds are too noisy to read."""
         seen, count = candidates_in(block, waves, last=last)
         first_logits, hidden = network_in(self._weights, "looks").with_last_hidden(seen.looks)
-        logits = first_logits[:count, 0]
+        logits = first_logits[:count, 0].copy()
+        t_waves = np.flatnonzero(logits > _POSSIBLE_LOGIT)
+        places = np.rint(seen.fiducials[t_waves]).astype(np.intp) - block.origin_s * RATE_HZ
+        t_waves = t_waves[are_t_waves(waves.clean_mv, places, RATE_HZ // T_WAVE_HZ)]
+        logits[t_waves] = _T_WAVE_LOGIT
         self._neighbours.feed(seen, count)
         for number, each in enumerate(self._rounds):
             features = columns(each.features(self._neighbours, logits, first_logits[:, 0]), hidden[:count])
             logits = network_in(self._weights, f"round{number}")(features)[:, 0]
+            logits[t_waves] = _T_WAVE_LOGIT
         chances = sigmoid(logits)
         judged_in = np.minimum((seen.peaks[:count] + LOOKAHEAD) // RATE_HZ, block.end_s - 1) - block.start_s
         usable = usable_seconds(block)[PAST_S:]

@@ -21,6 +21,8 @@ _HOPELESS, _ENOUGH, _RECOVERED, _PROOF = -0.7, 0.7, 1.7, 2.7
 # A second's median energy, against that of the patient's beats.
 _LOG_LOUD = np.log(0.15)
 _LEVEL_BEATS = 20
+# Long noise holds a few likely beats by chance, so only sure ones end it.
+_LONG_NOISE_S, _SURE_BEATS = 15, 3
 
 
 class MotionMeter(Saved):
@@ -30,6 +32,8 @@ class MotionMeter(Saved):
         self._evidence: list[float] = []
         self._level, self._level_beats, self._last_energy = 0.0, 0.0, 0.0
         self._heart_seen = self._noisy = False
+        self._sure: list[float] = []
+        self._noisy_s = 0
 
     def feed(
         self, energy_mv: Signal, usable: Numbers, judged_in: Numbers, log_energy: Rows, chances: Rows
@@ -48,7 +52,10 @@ class MotionMeter(Saved):
         shown = sum(self._evidence[-_WINDOW_S:])
         needed = _RECOVERED if self._noisy else _ENOUGH if len(self._evidence) >= _WINDOW_S else _HOPELESS
         loud = bool((energy + self._last_energy) / 2 - self._level > _LOG_LOUD)
-        self._noisy = bool(usable) and shown < needed and (loud or not self._heart_seen)
+        self._sure = [*self._sure[1 - _PROOF_S :], sure]
+        self._noisy_s = min(self._noisy_s + 1, _LONG_NOISE_S) if self._noisy else 0
+        in_doubt = shown < needed or (self._noisy_s == _LONG_NOISE_S and sum(self._sure) < _SURE_BEATS)
+        self._noisy = bool(usable) and in_doubt and (loud or not self._heart_seen)
         self._last_energy = energy
         if sure and not self._noisy:
             self._level_beats = min(self._level_beats + sure, _LEVEL_BEATS)

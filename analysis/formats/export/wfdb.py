@@ -11,7 +11,7 @@ from analysis.formats.export.extract import MISSING, VERSION, Extract, Mark, Sur
 from analysis.kinds import KINDS
 
 _BEAT_CODES = {"N": 1, "V": 5, "F": 6, "S": 9, "Q": 13}
-_COMMENT, _RHYTHM, _SKIP, _TEXT = 22, 28, 59, 63
+_PACED, _COMMENT, _RHYTHM, _SKIP, _TEXT = 12, 22, 28, 59, 63
 _RHYTHMS = {kind: about.wfdb_rhythm.encode() for kind, about in KINDS.items() if about.wfdb_rhythm}
 _Annotation = tuple[float, int, bytes]
 
@@ -49,9 +49,9 @@ def write_wfdb(extract: Extract) -> Iterator[tuple[str, Iterable[bytes]]]:
 
 def _annotation_file(extract: Extract, marks: list[Mark], sample_count: int) -> Iterator[bytes]:
     beats = (
-        (time_s, _BEAT_CODES[label], b"")
+        (time_s, _PACED if paced else _BEAT_CODES[label], b"")
         for batch in extract.beats()
-        for time_s, label in zip(batch["time_s"].tolist(), batch["label"].tolist(), strict=True)
+        for time_s, label, paced in batch[["time_s", "label", "paced"]].tolist()
     )
     # Readers take a comment at sample 0 for a definition, and drop it.
     comments = [

@@ -1,11 +1,13 @@
 """Episodes of atrial fibrillation."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 from analysis.findings import Kind
 from analysis.rhythms.detector import Context, Detector
 from analysis.rhythms.detectors.hysteresis import Streak, probability
+from analysis.rhythms.detectors.strip_findings import FLUTTER_LOG_ODDS
 from analysis.rhythms.features.segments import SEGMENT_S
 from analysis.rhythms.segment_scores import Segment
 from analysis.streaming.episode_log import EpisodeLog, Evidence
@@ -17,6 +19,7 @@ _P_HIDDEN_SHARE, _BEATS_LOST_SHARE = 0.12, 0.3
 # Taken from the log-odds of the intervals alone.
 _WITHOUT_P_WAVES = 2.0
 _FIRST_MINUTE_S = 60
+_NETWORK_SHARE = 0.5
 
 
 @dataclass
@@ -30,7 +33,7 @@ class AtrialFibrillation(Detector):
         for segment in segments:
             if self.step(
                 segment.start_s,
-                _believed_log_odds(segment),
+                believed_log_odds(segment),
                 segment.rate_bpm,
                 context.thresholds.af_min_s,
                 log,
@@ -58,7 +61,21 @@ class AtrialFibrillation(Detector):
             log.close(Kind.AF, end_s)
 
 
-def _believed_log_odds(segment: Segment) -> float:
+def is_flutter(segment: Segment) -> bool:
+    return segment.strip_flutter > max(segment.strip_af, FLUTTER_LOG_ODDS) + 1
+
+
+def believed_log_odds(segment: Segment) -> float:
+    """The forest and the network have a say each. Flutter with changing conduction is as irregular as AF."""
+    log_odds = _forest_log_odds(segment)
+    if math.isnan(log_odds) or math.isnan(segment.strip_af):
+        return log_odds
+    if is_flutter(segment):
+        return min(log_odds, -1.0)
+    return log_odds + _NETWORK_SHARE * (segment.strip_af - log_odds)
+
+
+def _forest_log_odds(segment: Segment) -> float:
     """Noise hides P waves and jitters the beats, so in it the intervals decide, if plainly uneven."""
     height_mv = segment.r_mv - segment.s_mv
     if segment.noise_mv > _NOISY_SHARE * height_mv and segment.unevenness < _PLAINLY_UNEVEN:
@@ -77,4 +94,5 @@ def _evidence(segment: Segment) -> Evidence:
         "p_wave_likeness": round(segment.p_likeness, 2),
         "vote_intervals": round(probability(segment.rr_log_odds), 2),
         "vote_with_atrial_activity": round(probability(segment.af_log_odds), 2),
+        "vote_atrial_network": round(probability(segment.strip_af), 2),
     }

@@ -44,8 +44,11 @@ class BigeminyTrigeminy(Detector):
         kind = _KINDS.get(self.period)
         if kind is None or self.cycles + 1 < _MIN_PVCS:
             return
+        # By now a PVC has come twice before, so it is like a recent beat. A step is not.
+        if beat.ragged and not log.ongoing(kind):
+            return
         log.expire(kind, beat.time_s, _HOLD_S)
-        added = _MIN_PVCS if self.cycles + 1 == _MIN_PVCS else 1
+        added = 1 if log.ongoing(kind) and self.cycles + 1 > _MIN_PVCS else self.cycles + 1
         self.pvcs[kind] = added + (self.pvcs[kind] if log.ongoing(kind) else 0)
         log.report(
             kind,

@@ -1,4 +1,7 @@
-"""ST depression, ST elevation and T inversion: absolute in a file, as a change when monitoring."""
+"""ST depression, ST elevation and T inversion: a change from the patient's own baseline.
+
+A file that is too short to have a baseline is read as a resting ECG is, against the PR segment.
+"""
 
 import math
 from collections.abc import Sequence
@@ -10,6 +13,7 @@ import numpy as np
 from analysis.findings import Kind
 from analysis.rhythms import st_t_ensemble
 from analysis.rhythms.detector import Context, Detector, Source
+from analysis.rhythms.detectors.af import is_flutter
 from analysis.rhythms.detectors.hysteresis import Streak
 from analysis.rhythms.features.segments import SEGMENT_S
 from analysis.rhythms.segment_scores import Segment
@@ -18,10 +22,13 @@ from analysis.streaming.episode_log import EpisodeLog, Evidence
 from analysis.streaming.state import Saved
 
 KINDS = (Kind.ST_DEPRESSION, Kind.ST_ELEVATION, Kind.T_INVERSION)
-# An ischaemic episode is a shift of 0.1 mV for a minute, by convention. A file may be shorter.
-_CHANGE_MV = 0.1
-MIN_S, MIN_MONITORED_S = 30.0, 60.0
-_SHORT_FILE_S = MIN_S + SEGMENT_S
+# An ischaemic episode is a shift of 0.1 mV for a minute, by convention.
+_CHANGE_MV, MIN_S = 0.1, 60.0
+# A resting strip is read from half that shift on. Up to the second length there is no time for a baseline.
+_RESTING_STRIP_S, _SHORT_FILE_S = 36.0, 125.0
+_TYPICAL = 0.9  # The networks' vote that so shallow a depression needs.
+# Of the change in R and S: turning over moves the ST level with them.
+_POSTURE_SHARE = 0.3
 # Each fuzzy rule's measurement: where it starts to hold, and where it holds fully.
 _VISIBLE_MV = (0.02, 0.08)  # about the 0.05 mV at which a resting ECG is read as depressed
 _ELEVATED_MV = (0.07, 0.13)  # about 0.1 mV
@@ -29,6 +36,7 @@ _T_TURNED_MV = (0.05, 0.15)
 _RIGHT_SIDED_ALLOWANCE_MV = 0.1  # V1 to V3 are this much raised in health.
 _MAX_ERROR_MV = 0.04  # noise in the typical beat: under half of what is looked for
 _WIDE_MS = 130.0  # Bundle-branch block, allowing for the error of our width.
+_WIDER_MS = 40.0
 _STANDARD_LEADS = frozenset({"I", "II", "III", "MLII", "AVL", "AVF", *(f"V{n}" for n in range(1, 7))})
 _UNDERSHOOT_SHARE, _AFTER_S_SHARE, _AT_REST_MV = 0.15, 0.25, 0.01
 _LEARNING_SEGMENTS = 5
@@ -45,6 +53,9 @@ class Reading(NamedTuple):
     degrees: Sequence[float]
     votes: Sequence[float]
     measured_mv: Sequence[float]
+
+
+_UNCHANGED = Reading(*[[0.0] * len(KINDS)] * 3)
 
 
 def absolute(segment: Segment, lead: str) -> Reading | None:
@@ -93,6 +104,7 @@ class Baseline(Saved):
 
     count: int = 0
     strange: int = 0
+    qrs_ms: float = math.nan
     levels_mv: list[float] = field(default_factory=list)
     """R, S, early ST, ST and T, then the networks' profile."""
 
@@ -101,9 +113,11 @@ class Baseline(Saved):
         if self.count < _LEARNING_SEGMENTS:
             self.count += 1
             self._follow(now_mv, 1 / self.count)
+            self.qrs_ms = segment.qrs_ms
             return None
         change_mv = now_mv - self.levels_mv
-        if abs(change_mv[0]) + abs(change_mv[1]) > 0.3 * (self.levels_mv[0] - self.levels_mv[1]):
+        has_turned = abs(change_mv[0]) + abs(change_mv[1]) > 0.3 * (self.levels_mv[0] - self.levels_mv[1])
+        if has_turned or (segment.qrs_ms >= _WIDE_MS and segment.qrs_ms - self.qrs_ms > _WIDER_MS):
             # Another QRS altogether: an electrode was moved, or conduction has changed.
             self.strange += 1
             if self.strange >= _RELEARN_SEGMENTS:
@@ -123,7 +137,10 @@ class Baseline(Saved):
         early_mv, st_mv = change_mv[2:4].tolist()
         usual_st_mv, usual_t_mv = self.levels_mv[3:5]
         side = math.copysign(1, usual_t_mv)
+        if abs(st_mv) < _CHANGE_MV / 2 and side * segment.t_mv > 0:
+            return _UNCHANGED
         limit_mv = _CHANGE_MV * (2 if segment.qrs_ms >= _WIDE_MS else 1)
+        limit_mv += _POSTURE_SHARE * max(float(np.abs(change_mv[:2]).sum()) - _CHANGE_MV, 0)
         # Both ends of the segment must move, since a taller T wave or a later J point moves only one.
         # And it must end up on that side of the baseline: a depression that recedes is no elevation.
         fall_mv, rise_mv = (
@@ -160,15 +177,19 @@ class Repolarisation(Detector):
     st_elevation: Streak = field(default_factory=Streak)
     t_inversion: Streak = field(default_factory=Streak)
     opening: list[list[float]] = field(default_factory=list)
-    """For each segment of a file's first half minute: its beats, its rate and its `Reading`."""
+    """For each segment of a file that is still short: its beats, its rate and its `Reading`."""
 
     def judge(self, segments: Sequence[Segment], context: Context, log: EpisodeLog) -> None:
         source = context.source
         if not source.carries_st:
             return
-        min_s = MIN_MONITORED_S if source.monitoring else MIN_S
         for segment in segments:
-            reading = self._read(segment, source, log)
+            is_clear = (
+                segment.noise_mv < _MAX_ERROR_MV * math.sqrt(segment.beat_count) and segment.rate_bpm > 0
+            )
+            is_clear = is_clear and not is_flutter(segment)  # Its waves lie on the ST segment.
+            frozen = any(map(log.ongoing, KINDS))
+            reading = self.baseline.compare(segment, source, frozen) if is_clear else None
             for index, kind in enumerate(KINDS):
                 streak: Streak = getattr(self, kind)
                 if not streak.score and not (reading and reading.degrees[index] > 0.5):
@@ -177,17 +198,12 @@ class Repolarisation(Detector):
                 added = streak.step(segment.start_s, segment.end_s, log_odds, segment.rate_bpm)
                 if streak.count <= 1 or not streak.score:
                     log.close(kind)
-                if reading and added and (log.ongoing(kind) or streak.confirmed(min_s)):
-                    streak.report(kind, segment.reported_s, _evidence(index, reading, source, log), log)
-            if reading and not source.monitoring and segment.end_s <= _SHORT_FILE_S:
+                if reading and added and (log.ongoing(kind) or streak.confirmed(MIN_S)):
+                    streak.report(kind, segment.reported_s, _evidence(index, reading, log), log)
+            if source.monitoring or segment.end_s > _SHORT_FILE_S:
+                self.opening = []
+            elif is_clear and (reading := absolute(segment, source.lead)):
                 self.opening.append([segment.beat_count, segment.rate_bpm, *np.ravel(reading).tolist()])
-
-    def _read(self, segment: Segment, source: Source, log: EpisodeLog) -> Reading | None:
-        if not (segment.noise_mv < _MAX_ERROR_MV * math.sqrt(segment.beat_count) and segment.rate_bpm > 0):
-            return None
-        if source.monitoring:
-            return self.baseline.compare(segment, source, frozen=any(map(log.ongoing, KINDS)))
-        return absolute(segment, source.lead)
 
     def finish(self, end_s: float, context: Context, log: EpisodeLog) -> None:
         """A file too short for an episode to prove itself is judged as a whole."""
@@ -197,8 +213,11 @@ class Repolarisation(Detector):
         rate_bpm, *means = np.average(rows[:, 1:], axis=0, weights=rows[:, 0]).tolist()
         reading = Reading(means[:3], means[3:6], means[6:])
         for index, kind in enumerate(KINDS):
-            if reading.degrees[index] > 0.5 and not log.ongoing(kind):
-                evidence = _evidence(index, reading, context.source, log)
+            is_typical = kind != Kind.ST_DEPRESSION or reading.votes[index] > _TYPICAL
+            is_deep = abs(reading.measured_mv[index]) >= _CHANGE_MV
+            is_clear = is_deep or (end_s <= _RESTING_STRIP_S and is_typical)
+            if reading.degrees[index] > 0.5 and is_clear and not log.has_seen(kind):
+                evidence = _evidence(index, reading, log, is_change=False)
                 log.report(
                     kind,
                     start_s=0.0,
@@ -210,20 +229,14 @@ class Repolarisation(Detector):
                 )
 
 
-def _evidence(index: int, reading: Reading, source: Source, log: EpisodeLog) -> Evidence:
+def _evidence(index: int, reading: Reading, log: EpisodeLog, is_change: bool = True) -> Evidence:
     """The measurement is the episode's most extreme so far."""
-    name = (
-        "t_wave_mv"
-        if KINDS[index] == Kind.T_INVERSION
-        else "st_change_mv"
-        if source.monitoring
-        else "st_level_mv"
-    )
+    name = "t_wave_mv" if KINDS[index] == Kind.T_INVERSION else "st_change_mv" if is_change else "st_level_mv"
     measured_mv = round(reading.measured_mv[index], 2)
     if known := log.ongoing(KINDS[index]):
-        measured_mv = max(measured_mv, float(known.evidence[name]), key=abs)
+        measured_mv = max(measured_mv, float(known.evidence.get(name, 0)), key=abs)
     return {
-        "rule": "a change from the patient's own baseline" if source.monitoring else "against the PR segment",
+        "rule": "a change from the patient's own baseline" if is_change else "against the PR segment",
         name: measured_mv,
         "vote_networks": round(reading.votes[index], 2),
     }

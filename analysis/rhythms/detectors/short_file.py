@@ -11,6 +11,7 @@ from analysis.ml import weights
 from analysis.ml.forest import forest_in
 from analysis.rhythms.detector import Context, Detector
 from analysis.rhythms.detectors import af
+from analysis.rhythms.detectors.strip_findings import SHORT_FILE_S
 from analysis.rhythms.features.irregularity import irregularity, without_ectopy
 from analysis.rhythms.features.median_beat import LENGTH, MARK, beat_timing, conducted, describe, detrended
 from analysis.rhythms.features.segments import SEGMENT_S
@@ -20,7 +21,6 @@ from analysis.streaming.signal_block import PAST_S
 
 MODEL = "verdict"
 VERDICTS = ("sinus", "af", "other", "unreadable")
-MAX_S = 65
 MIN_BEATS = 3
 _MAX_BEATS = 160
 _MEASURES = ("confidence", "r_mv", "p_mv", "pr_ms", "qt_ms", "t_mv")
@@ -28,6 +28,7 @@ _SHARES = np.array([0.0, 0.1, 0.5, 0.9, 1.0])
 # The rarer verdicts get a head start, and the window model has a say on AF.
 _HEAD_START = np.array([0.0, 0.5, 0.3, 0.5])
 _WINDOW_WEIGHT = 0.3
+_NETWORK_SHARE = (10, 30), (0.7, 0.4)  # by the file's seconds
 
 
 @dataclass
@@ -39,6 +40,7 @@ class ShortFile(Detector):
     measures: Array = field(default_factory=lambda: np.zeros((0, len(_MEASURES)), np.float32))
     waves_mv: Array = field(default_factory=lambda: np.zeros((0, LENGTH), np.float16))
     af_log_odds: list[float] = field(default_factory=list)
+    strip_log_odds: list[float] = field(default_factory=list)
     roughness_mv: list[float] = field(default_factory=list)
     """For each second; NaN if it was unreadable."""
     verdict: str | None = None
@@ -52,6 +54,7 @@ class ShortFile(Detector):
             if self.roughness_mv:
                 self.restore(ShortFile().state())
             return
+        self.strip_log_odds += [strip.af for strip in context.strips]
         beats, rr_s = context.beats.beats, np.array([beat.rr_s for beat in context.beat_list])
         waves_mv = np.clip(context.waves_mv - context.waves_mv[:, MARK - 10, None], -1e4, 1e4).astype(
             np.float16
@@ -75,7 +78,7 @@ class ShortFile(Detector):
         )[0]
         scores += _HEAD_START
         scores[1] += _WINDOW_WEIGHT * np.nan_to_num(mean(np.array([np.nan, *self.af_log_odds])))
-        self.verdict = VERDICTS[int(scores.argmax())]
+        self.verdict = self._verdict(scores, end_s, log)
         too_short = end_s < context.thresholds.af_min_s + SEGMENT_S
         if self.verdict == "af" and too_short and not log.has_seen(Kind.AF):
             log.report(
@@ -87,6 +90,14 @@ class ShortFile(Detector):
                 confidence=float(1 / np.exp(scores - scores[1]).sum()),
                 evidence={"rule": f"{af.RULE}, in a file judged as a whole"},
             )
+
+    def _verdict(self, scores: Array, end_s: float, log: EpisodeLog) -> str:
+        """It changes the score of AF. The fewer the intervals, the more say the atrial network has on it."""
+        best_other = np.delete(scores, 1).max()
+        if not np.isnan(network := mean(np.array([np.nan, *self.strip_log_odds]))):
+            scores[1] += np.interp(end_s, *_NETWORK_SHARE) * (network - (scores[1] - best_other))
+        verdict = VERDICTS[int(scores.argmax())]
+        return "other" if verdict == "af" and log.has_seen(Kind.ATRIAL_FLUTTER) else verdict
 
     def irregularity(self) -> Array:
         return irregularity(without_ectopy(self.timing[:, 1], self.labels == "V")[None]).ravel()
@@ -157,4 +168,4 @@ def _correlations(rows: Array, typical: Array) -> Array:
 
 
 def _applies(context: Context) -> bool:
-    return not context.source.monitoring and context.block.end_s <= MAX_S
+    return not context.source.monitoring and context.block.end_s <= SHORT_FILE_S

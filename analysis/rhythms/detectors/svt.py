@@ -1,4 +1,4 @@
-"""Supraventricular tachycardia: a fast, regular run of conducted beats that did not build up gradually."""
+"""Supraventricular tachycardia: a run of S beats, or a fast, regular rhythm that began at once."""
 
 import math
 from collections.abc import Sequence
@@ -8,6 +8,8 @@ from statistics import median
 
 from analysis.findings import Kind
 from analysis.rhythms.detector import Context, Detector
+from analysis.rhythms.detectors.af import believed_log_odds, is_flutter
+from analysis.rhythms.features.atrial_runs import AtrialRun
 from analysis.rhythms.features.rr_intervals import Beat
 from analysis.rhythms.segment_scores import Segment
 from analysis.rhythms.st_t_ensemble import likely
@@ -20,10 +22,16 @@ _INTERVALS, _INTERVALS_IN_AF = 8, 24
 _SUDDEN = 1.35  # The sinus node cannot raise its rate by a third within three beats.
 _UNEVEN = 0.05  # the mean change between intervals, as a share of one: AF changes by more
 _HOLD_S = 5.0
+_SLOWER, _BEATS_BETWEEN_RUNS, _IN_AF_LOG_ODDS = 1.25, 2, 1.0
 _AT_REST, _DOUBLED = 0.07, 0.15
 _TREND_POINTS, _NEAR_POINTS, _NEAR = 24, 3, 1.15
 # An SVT that noise or a PVC interrupts comes back at its own rate.
 _RESUMES_WITHIN_S, _SAME_RATE = 120.0, 0.07
+
+
+def _atrial_log_odds(segment: Segment) -> float:
+    """Of AF. Infinite in flutter, which has an episode of its own."""
+    return math.inf if is_flutter(segment) else believed_log_odds(segment)
 
 
 @dataclass
@@ -44,16 +52,23 @@ class SupraventricularTachycardia(Detector):
     seen_s: float = 0.0
     seen_bpm: float = 0.0
     """When an episode was last going on, and its rate."""
+    atrial_run: AtrialRun = field(default_factory=AtrialRun)
+    sinus_beats: int = 0
+    """In a row, since the open episode was last seen."""
     votes: list[list[float]] = field(default_factory=lambda: [[0, 0.0, 0.0]])
     """For each segment not yet passed: when it was reported, the log-odds of AF, and the vote for SVT."""
 
     def judge(self, segments: Sequence[Segment], context: Context, log: EpisodeLog) -> None:
-        self.votes += [[each.reported_s, each.af_log_odds, each.votes[-1]] for each in segments]
+        self.votes += [[each.reported_s, _atrial_log_odds(each), each.votes[-1]] for each in segments]
 
     def feed(self, context: Context, log: EpisodeLog) -> None:
         fast_s = 60 / min(_MIN_BPM, context.thresholds.tachycardia_bpm)
         for beat in context.beat_list:
             self._follow_trend(beat, log)
+            if self.atrial_run.add(beat):
+                self._report_run(beat, log)
+            elif beat.time_s - self.seen_s < _HOLD_S:
+                self._follow_end(beat, log)
             if beat.rr_s < fast_s and beat.label != "V":
                 if not context.ventricular.tachycardia[beat.reported_s - context.block.start_s - 1]:
                     self._extend(beat, log)
@@ -67,6 +82,37 @@ class SupraventricularTachycardia(Detector):
         """A file of a few seconds gets its first vote only now."""
         if self.count >= _INTERVALS and not log.ongoing(Kind.SVT) and context.beat_list:
             self._decide(context.beat_list[-1]._replace(reported_s=math.ceil(end_s)), log)
+
+    def _votes_at(self, beat: Beat) -> list[float]:
+        while len(self.votes) > 1 and self.votes[1][0] <= beat.reported_s:
+            del self.votes[0]
+        return self.votes[0][1:]
+
+    def _report_run(self, beat: Beat, log: EpisodeLog) -> None:
+        log.expire(Kind.SVT, beat.time_s, _HOLD_S)
+        run, known = self.atrial_run, log.ongoing(Kind.SVT)
+        # In AF, early beats come in runs by chance.
+        if self._votes_at(beat)[0] > _IN_AF_LOG_ODDS and not known and run.beats < _INTERVALS:
+            return
+        self.seen_s, self.seen_bpm, self.sinus_beats = beat.time_s, run.rate_bpm, 0
+        evidence = dict(known.evidence) if known else {"rule": "four or more supraventricular beats in a row"}
+        log.report(
+            Kind.SVT,
+            start_s=run.start_s,
+            end_s=beat.time_s,
+            now_s=beat.reported_s,
+            rate_bpm=run.rate_bpm,
+            confidence=known.confidence if known else beat.confidence,
+            evidence=evidence | {"beats": run.beats},
+            latest=(beat.rr_s, 60 / beat.rr_s),
+        )
+
+    def _follow_end(self, beat: Beat, log: EpisodeLog) -> None:
+        """Two runs with sinus beats between them are two runs."""
+        is_sinus = beat.label == "N" and beat.rr_s * self.seen_bpm / 60 > _SLOWER and beat.noise < NOISY
+        self.sinus_beats = self.sinus_beats + 1 if is_sinus else 0
+        if self.sinus_beats >= _BEATS_BETWEEN_RUNS:
+            log.close(Kind.SVT)
 
     def _follow_trend(self, beat: Beat, log: EpisodeLog) -> None:
         if beat.rr_s > 0:
@@ -101,9 +147,9 @@ class SupraventricularTachycardia(Detector):
             self._decide(beat, log)
 
     def _decide(self, beat: Beat, log: EpisodeLog) -> None:
-        while len(self.votes) > 1 and self.votes[1][0] <= beat.reported_s:
-            del self.votes[0]
-        _, af_log_odds, vote = self.votes[0]
+        af_log_odds, vote = self._votes_at(beat)
+        if af_log_odds == math.inf:
+            return
         known = log.ongoing(Kind.SVT)
         # Fast AF is regular for a few beats now and then.
         needed = _INTERVALS_IN_AF if af_log_odds > 0 and not known else _INTERVALS

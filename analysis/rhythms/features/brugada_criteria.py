@@ -23,6 +23,7 @@ _MAX_FALL_IN_40_MS_MV = 0.4
 _VISIBLE_MV = 0.05
 _MAX_SAG_MV = 0.08
 _LATE_TAKE_OFF_MS, _HIGH_TAKE_OFF_MV = 120, 2 * J_MV
+_MARKED_ST40_MV = 0.7 * J_MV
 MAX_ERROR_MV = 0.05
 _RIGHT_PRECORDIAL = re.compile(r"(?<![a-z0-9])v[123](?![a-z0-9])", re.IGNORECASE)
 
@@ -41,9 +42,12 @@ class Shape:
 
     @property
     def is_marked(self) -> bool:
-        """Saddlebacks are common. One is marked if it takes off above its T wave, and late or very high."""
+        """Saddlebacks are common. One is marked if it takes off above its T wave, and late or very high.
+
+        A coved segment is marked if it stays well raised, which the tail of an r' does not.
+        """
         if self.kind != Kind.BRUGADA_TYPE2:
-            return self.kind is not None
+            return self.kind is not None and self.st40_mv >= _MARKED_ST40_MV
         late_or_high = self.take_off_ms >= _LATE_TAKE_OFF_MS or self.j_mv >= _HIGH_TAKE_OFF_MV
         return self.j_mv > self.t_mv and late_or_high
 

@@ -53,8 +53,14 @@ class Cycles(NamedTuple):
 
 def beat_waves(block: SignalBlock, times_s: Array) -> Array:
     """(beats, LENGTH) at `WAVE_HZ`, smoothed over 20 ms against mains and muscle noise."""
-    mv = block.around(times_s, 2 * MARK + 2, 2 * (LENGTH - MARK) + 1)
-    return np.asarray((mv[:, :-4:2] + mv[:, 1:-3:2] + mv[:, 2:-2:2] + mv[:, 3:-1:2] + mv[:, 4::2]) / 5)
+    return at_wave_rate(block.around(times_s, 2 * MARK + 2, 2 * (LENGTH - MARK) + 1))
+
+
+def at_wave_rate(mv: Array) -> Array:
+    """Along the last axis. The first result is centred on sample 2."""
+    return np.asarray(
+        (mv[..., :-4:2] + mv[..., 1:-3:2] + mv[..., 2:-2:2] + mv[..., 3:-1:2] + mv[..., 4::2]) / 5
+    )
 
 
 def beat_timing(beats: Beats, rr_s: Array) -> Array:

@@ -35,6 +35,8 @@ class Beat(NamedTuple):
     noise: float
     ragged: bool
     heart_seen: bool
+    conducted_wide: bool
+    paced: bool
 
 
 @dataclass
@@ -75,5 +77,7 @@ class IntervalReader(Saved):
             view.noise,
             view.ragged,
             view.heart_seen,
+            view.conducted_wide,
+            beats["paced"],
         )
         return list(map(Beat._make, zip(*(column.tolist() for column in columns), strict=True))), marks

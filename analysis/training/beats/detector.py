@@ -83,6 +83,8 @@ def _holter_cases(data: Data, record: Record) -> list[_Case]:
         cases.append(
             _case(augmentation.disturbed(data, example, rng, _MILD_DB) if rng.random() < 0.7 else example)
         )
+    for example in filter(None, [synthesis.with_bundle_branch_block(first, rng, 45) for _ in range(3)]):
+        cases.append(_case(augmentation.disturbed(data, example, rng, (15, 45), 0), 0.6))
     return cases
 
 
@@ -132,7 +134,7 @@ def train(data: Data, held_out: int | None, folder: Path) -> None:
     cases = [case for case in (*cases, *_cases_of_no_patient(data)) if len(case.targets)]
     looks = [case.seen.looks for case in cases]
     rough = Network(_fit(cases[::3], looks[::3], None, [24], 1200))
-    fitted = {"looks": _fit(cases, looks, [rough(rows)[:, 0] for rows in looks], [96, 48, 16], 26_000)}
+    fitted = {"looks": _fit(cases, looks, [rough(rows)[:, 0] for rows in looks], [96, 48, 16], 40_000)}
     network = Network(fitted["looks"])
     first = [network.with_last_hidden(rows) for rows in looks]
     logits = [output[:, 0] for output, _ in first]
@@ -142,7 +144,7 @@ def train(data: Data, held_out: int | None, folder: Path) -> None:
             near = Neighbours()
             near.feed(case.seen, len(own))
             inputs.append(columns(Round().features(near, own, output[:, 0]), hidden))
-        fitted[f"round{number}"] = _fit(cases, inputs, logits, [64, 32], 9000)
+        fitted[f"round{number}"] = _fit(cases, inputs, logits, [64, 32], 16_000)
         network = Network(fitted[f"round{number}"])
         logits = [network(rows)[:, 0] for rows in inputs]
     arrays = {

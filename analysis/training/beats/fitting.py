@@ -29,6 +29,50 @@ def class_loss(classes: Numbers, weights: Numbers) -> Gradient:
     return gradient
 
 
+class AdamW:
+    """With a warm-up and a linear cool-down. Fill in `gradients`, then `step`."""
+
+    def __init__(
+        self,
+        shapes: Sequence[tuple[int, int]],
+        rng: np.random.Generator,
+        steps: int,
+        rate: float,
+        decay: float,
+    ) -> None:
+        self._arrays = np.zeros((4, sum((rows + 1) * width for rows, width in shapes)), np.float32)
+        self.layers, self.gradients = _layers(self._arrays[0], shapes), _layers(self._arrays[1], shapes)
+        self._steps, self._rate, self._decay = steps, rate, decay
+        for weight, _ in self.layers:
+            weight[:] = rng.normal(0, np.sqrt(1 / len(weight)), weight.shape)
+
+    def step(self, number: int) -> None:
+        values, changes, mean, variance = self._arrays
+        # The offset keeps a dead unit's averages from decaying into denormal numbers, which are very slow.
+        changes += 1e-12
+        mean += 0.1 * (changes - mean)
+        variance += max(0.005, 1 / number) * (changes * changes - variance)
+        rate = self._rate * min(20 * number / self._steps, 1 - number / (self._steps + 1))
+        values -= rate * (mean / (np.sqrt(variance) + 1e-5) + self._decay * values)
+
+
+def standardised(inputs: Rows) -> tuple[Rows, Rows, Rows]:
+    """The rows as a `Network` sees them, and its centre and scale."""
+    sample = inputs[:: max(1, len(inputs) // 50_000)].astype(np.float32)
+    centre, scale = sample.mean(axis=0), 1 / (sample.std(axis=0) + np.float32(1e-3))
+    table = inputs.astype(np.float32)
+    table -= centre
+    table *= scale
+    return np.clip(table, -INPUT_LIMIT, INPUT_LIMIT, out=table), centre, scale
+
+
+def exported(layers: Sequence[tuple[Rows, Rows]]) -> dict[str, Numbers]:
+    arrays: dict[str, Numbers] = {}
+    for depth, (weight, bias) in enumerate(layers):
+        arrays |= {f"weight{depth}": weight.astype(np.float16), f"bias{depth}": bias.copy()}
+    return arrays
+
+
 def fit_network(
     inputs: Rows,
     sizes: Sequence[int],
@@ -42,21 +86,11 @@ def fit_network(
     jitter: float = 0.0,
     seed: int = 0,
 ) -> dict[str, Numbers]:
-    """AdamW with a warm-up and a linear cool-down. `sizes` are those of the hidden layers and the output."""
+    """`sizes` are those of the hidden layers and the output."""
     rng = np.random.default_rng(seed)
-    sample = inputs[:: max(1, len(inputs) // 50_000)].astype(np.float32)
-    centre, scale = sample.mean(axis=0), 1 / (sample.std(axis=0) + np.float32(1e-3))
-    table = inputs.astype(np.float32)
-    table -= centre
-    table *= scale
-    np.clip(table, -INPUT_LIMIT, INPUT_LIMIT, out=table)
-    shapes = list(pairwise([inputs.shape[1], *sizes]))
-    values, changes, mean, variance = np.zeros(
-        (4, sum((rows + 1) * width for rows, width in shapes)), np.float32
-    )
-    layers, layer_changes = _layers(values, shapes), _layers(changes, shapes)
-    for weight, _ in layers:
-        weight[:] = rng.normal(0, np.sqrt(1 / len(weight)), weight.shape)
+    table, centre, scale = standardised(inputs)
+    optimiser = AdamW(list(pairwise([inputs.shape[1], *sizes])), rng, steps, rate, decay)
+    layers, layer_changes = optimiser.layers, optimiser.gradients
     # Drawing fresh noise would cost more than the products, so each step takes another window of one pool.
     widest = max(inputs.shape[1], *sizes)
     noise = rng.normal(0, jitter, (16 * batch, inputs.shape[1])).astype(np.float32)
@@ -77,17 +111,8 @@ def fit_network(
             layer_changes[depth][1][:] = error.sum(axis=0)
             if depth:
                 error = (error @ layers[depth][0].T) * gates[depth - 1]
-        # The offset keeps a dead unit's averages from decaying into denormal numbers, which are very slow.
-        changes += 1e-12
-        mean += 0.1 * (changes - mean)
-        variance += max(0.005, 1 / step) * (changes * changes - variance)
-        wave_rate = rate * min(20 * step / steps, 1 - step / (steps + 1))
-        values -= wave_rate * (mean / (np.sqrt(variance) + 1e-5) + decay * values)
-
-    arrays = {"centre": centre, "scale": scale}
-    for depth, (weight, bias) in enumerate(layers):
-        arrays |= {f"weight{depth}": weight.astype(np.float16), f"bias{depth}": bias.copy()}
-    return arrays
+        optimiser.step(step)
+    return {"centre": centre, "scale": scale} | exported(layers)
 
 
 def joined(members: Sequence[dict[str, Numbers]]) -> dict[str, Numbers]:

@@ -9,7 +9,7 @@ import numpy as np
 from analysis.training.beats.examples import log_uniform
 
 # Flutter waves for each beat: two that alternate, or a list to draw from.
-_CONDUCTION = (
+FLUTTER_CONDUCTION = (
     [2],
     [2],
     [3],
@@ -97,7 +97,7 @@ def _atrial(rng: np.random.Generator, duration_s: float) -> Iterator[Event]:
             yield Event(max(0.28, 0.8 * interval_s * rng.lognormal(0, spread)), "N", "fibrillation")
         elif kind == "flutter":
             if rng.random() < 0.03 or not beat:
-                ratios = _CONDUCTION[rng.integers(len(_CONDUCTION))]
+                ratios = FLUTTER_CONDUCTION[rng.integers(len(FLUTTER_CONDUCTION))]
             circuits = rng.choice(ratios) if len(ratios) > 2 else ratios[beat % len(ratios)]
             # A beat that follows closely is conducted more slowly.
             late = rng.uniform(0, 0.3) * (np.mean(ratios) - circuits)

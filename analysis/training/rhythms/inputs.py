@@ -9,7 +9,7 @@ from analysis.datasets.records import Record
 from analysis.dsp.nan_stats import Array
 from analysis.findings import Episode, Thresholds
 from analysis.ml import weights
-from analysis.rhythms import segment_scores, st_t_ensemble
+from analysis.rhythms import segment_scores, st_t_ensemble, strips
 from analysis.rhythms.detector import Source
 from analysis.rhythms.detectors import short_file
 from analysis.rhythms.features.irregularity import MIN_INTERVALS, UNEVENNESS
@@ -21,7 +21,14 @@ from analysis.streaming.state import State
 from analysis.training.cache import cached, models_version
 
 Inputs = list[tuple[SignalBlock, BeatView, VentricularView]]
-_OWN_MODELS = (segment_scores.RR_MODEL, segment_scores.AF_MODEL, short_file.MODEL, st_t_ensemble.MODEL)
+_OWN_MODELS = (
+    segment_scores.RR_MODEL,
+    segment_scores.AF_MODEL,
+    short_file.MODEL,
+    st_t_ensemble.MODEL,
+    strips.MODEL,
+    strips.PR_MODEL,
+)
 
 
 class _Tap(RhythmStage):
@@ -30,7 +37,12 @@ class _Tap(RhythmStage):
         self.inputs: Inputs = []
 
     def feed(
-        self, block: SignalBlock, beats: BeatView, ventricular: VentricularView, thresholds: Thresholds
+        self,
+        block: SignalBlock,
+        beats: BeatView,
+        ventricular: VentricularView,
+        thresholds: Thresholds,
+        end_s: float | None = None,
     ) -> Sequence[Episode]:
         self.inputs.append((block, beats, ventricular))
         return ()

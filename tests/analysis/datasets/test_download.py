@@ -5,6 +5,8 @@ from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 import pytest
 
 import holterline
+from analysis.datasets import ptbxl
+from analysis.datasets.records import Data
 
 SIGNAL = bytes(range(256)) * 400
 
@@ -86,3 +88,15 @@ def test_nested_lists_end_in_one_flat_folder(server, download, tmp_path):
     server.files = {"RECORDS": b"a/1/", "a/1/RECORDS": b"JS1", "a/1/JS1.hea": b"h", "a/1/JS1.mat": b"m"}
     assert download("chapman") == 0
     assert sorted(path.name for path in (tmp_path / "chapman").iterdir()) == ["JS1.hea", "JS1.mat", "RECORDS"]
+
+
+def test_ptbxl_is_listed_by_its_table_which_also_gives_folds_and_codes(server, download, tmp_path):
+    row = "7,\"{'NORM': 100.0, 'SR': 0.0}\",8,records100/00000/00007_lr,records500/00000/00007_hr"
+    server.files = {
+        "ptbxl_database.csv": f"ecg_id,scp_codes,strat_fold,filename_lr,filename_hr\n{row}\n".encode(),
+        "records100/00000/00007_lr.hea": b"00007_lr 12 100 1000",
+        "records100/00000/00007_lr.dat": SIGNAL,
+    }
+    assert download("ptbxl") == 0
+    [record] = Data(tmp_path).records("ptbxl")
+    assert (record.fold, ptbxl.entry(record.path).codes) == (3, {"NORM", "SR"})

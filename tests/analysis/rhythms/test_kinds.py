@@ -22,6 +22,10 @@ from tests.analysis.streaming import analyse, assert_same
         ("svt@135:60", "svt", 135),
         ("vt:60", "vt", 170),
         ("vt@125:60", "vt", 125),
+        ("atrial_flutter:60", "atrial_flutter", 75),
+        ("ivr:60", "ivr", 70),
+        ("paced:60", "paced", 70),
+        ("paced@110:60", "paced", 110),
     ],
 )
 def test_one_event_is_one_episode_with_its_limits_and_rate(scene, kind, rate_bpm):
@@ -31,7 +35,7 @@ def test_one_event_is_one_episode_with_its_limits_and_rate(scene, kind, rate_bpm
     slack_s = 9 if kind == "af" else 6
     assert episode.start_s == pytest.approx(40, abs=slack_s)
     assert episode.end_s == pytest.approx(100, abs=slack_s)
-    assert episode.raised_s < (90 if kind == "af" else 55)
+    assert episode.raised_s < {"af": 90, "atrial_flutter": 65}.get(kind, 55)
     assert episode.rate_bpm == pytest.approx(rate_bpm, rel=0.12)
     assert 0.5 < episode.confidence <= 1
     assert episode.evidence["rule"]
@@ -44,10 +48,10 @@ def test_single_premature_beats_and_slow_sinus_rhythm_are_no_episode(rhythm):
 
 @pytest.mark.parametrize(
     ("rhythm", "pattern"),
-    [("av_block_2", "Wenckebach"), ("mobitz_2", "Mobitz II"), ("av_block_2_to_1", "2:1")],
+    [("av_block_2", "Mobitz I"), ("mobitz_2", "Mobitz II"), ("av_block_2_to_1", "2:1")],
 )
 def test_the_type_of_block_is_named(rhythm, pattern):
-    assert only(play(f"sinus:10,{rhythm}:40"), "av_block_2").evidence["pattern"].startswith(pattern)
+    assert only(play(f"sinus:10,{rhythm}:40"), "av_block_2").evidence["pattern"] == pattern
 
 
 def test_a_sinus_pause_of_two_cycles_is_not_av_block():
@@ -67,7 +71,7 @@ def test_sustained_vt_is_told_from_non_sustained(length_s, sustained):
 
 def test_svt_is_told_from_sinus_tachycardia_by_its_onset():
     assert kinds(play("sinus:30,sinus@165:90:ramp_s=40")) == ["tachycardia"]
-    assert sorted(kinds(play("sinus:30,svt@165:60"))) == ["svt", "tachycardia"]
+    assert kinds(play("sinus:30,svt@165:300")) == ["svt"]
 
 
 @pytest.mark.parametrize("length_s", [10, 40])

@@ -17,6 +17,10 @@ EVERYTHING = (
     "sinus:45,sinus:72:st_mv=-0.2:t_scale=-1,sinus:8,svt:12,sinus:8,av_block_2:15,bigeminy:10,pvc_run:9,vt:12,"
     "sinus:6,pause:3.3,sinus@33:16,asystole:7,sinus:5,lead_off:3,trigeminy:12,motion:4,af:55,sinus:12"
 )
+CONDUCTION = (
+    "sinus:20,lbbb:12,sinus:8,atrial_flutter:40,sinus:30,av_block_3:40,sinus@150:25:ramp_s=15,sinus:15,paced:12,ivr:9,"
+    "mobitz_2@115:25,av_block_1:85,long_qt:120,sinus:5"
+)
 
 
 @cache
@@ -26,14 +30,17 @@ def whole(script, monitoring):
 
 def test_the_script_holds_every_kind():
     assert set(kinds(whole(EVERYTHING, True))) == {
-        *("st_depression", "t_inversion", "svt", "tachycardia", "av_block_2", "bigeminy", "pvc_run", "vt"),
+        *("st_depression", "t_inversion", "svt", "av_block_2", "bigeminy", "pvc_run", "vt"),
         *("pause", "bradycardia", "asystole", "trigeminy", "af"),
+    }
+    assert set(kinds(whole(CONDUCTION, True))) >= {
+        *("atrial_flutter", "av_block_3", "tachycardia", "paced", "ivr", "av_block_1", "long_qt")
     }
 
 
-@settings(max_examples=10, derandomize=True, deadline=None)
+@settings(max_examples=16, derandomize=True, deadline=None)
 @given(
-    script=st.sampled_from([EVERYTHING, "af:23.7", "svt:9.5:st_mv=-0.2"]),
+    script=st.sampled_from([EVERYTHING, CONDUCTION, "av_block_3:17", "af:23.7", "svt:9.5:st_mv=-0.2"]),
     shares=st.lists(st.floats(0, 1), min_size=3, max_size=40),
     monitoring=st.booleans(),
 )
@@ -44,8 +51,9 @@ def test_any_chunking_with_saves_gives_the_same_episodes(script, shares, monitor
     assert result.rhythm == expected.rhythm
 
 
-def test_second_by_second_each_episode_appears_when_it_says_it_was_raised():
-    ecg, analyser, first_seen_s, latest = simulated(EVERYTHING), Analyser(250, monitoring=True), {}, {}
+@pytest.mark.parametrize("script", [EVERYTHING, CONDUCTION], ids=["everything", "conduction"])
+def test_second_by_second_each_episode_appears_when_it_says_it_was_raised(script):
+    ecg, analyser, first_seen_s, latest = simulated(script), Analyser(250, monitoring=True), {}, {}
     for first in range(0, len(ecg.signal_mv), 250):
         part = slice(first, first + 250)
         for episode in analyser.feed(ecg.signal_mv[part], ecg.lead_off[part]).episodes:
@@ -54,7 +62,7 @@ def test_second_by_second_each_episode_appears_when_it_says_it_was_raised():
             json.dumps([episode.rate_bpm, episode.confidence, episode.evidence], allow_nan=False)
         analyser = Analyser.restore(analyser.save())
     latest |= {(episode.kind, episode.start_s): episode for episode in analyser.finish().episodes}
-    for episode in whole(EVERYTHING, True).episodes:
+    for episode in whole(script, True).episodes:
         assert latest[episode.kind, episode.start_s] == episode
         assert 0 <= first_seen_s[episode.kind, episode.start_s] - episode.raised_s < 1
 

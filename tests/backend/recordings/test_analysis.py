@@ -172,6 +172,13 @@ def test_packing_unpacked_beats_changes_nothing(signal_mv):
     assert len(packed) < 25 * len(beats)
 
 
+def test_packed_beats_keep_pacing_and_qtc():
+    beats = Analyser(250).feed(simulate(parse_script("sinus:30,paced:30")).signal_mv).beats
+    stored = beat_codec.unpack([(0, beat_codec.pack(beats, 0))])
+    assert 0 < stored["paced"].sum() == beats["paced"].sum()
+    assert np.nanmax(np.abs(stored["qtc_ms"] - beats["qtc_ms"])) <= 0.5
+
+
 @pytest.mark.parametrize("days", [0, 14])
 def test_an_upload_and_its_analysis_take_the_same_few_queries_at_any_length(phone, days):
     description, chunks = cut(simulate(parse_script("sinus:50")).signal_mv)
