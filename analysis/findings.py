@@ -8,11 +8,11 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from analysis.kinds import SUSTAINED_VT_S as SUSTAINED_VT_S
 from analysis.kinds import Kind as Kind
 
-# A ventricular rhythm is tachycardia above this rate, and sustained from this length on. Both by convention.
+# A ventricular rhythm is tachycardia above this rate, by convention.
 VT_BPM = 100.0
-SUSTAINED_VT_S = 30.0
 # A pacemaker's upper rate is seldom set higher. Anything faster must be free to be VT.
 MAX_PACED_BPM = 135.0
 

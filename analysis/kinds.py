@@ -6,6 +6,11 @@ from enum import Flag, StrEnum, auto
 from functools import cache
 from typing import Any, Literal
 
+# By convention.
+SUSTAINED_VT_S = 30.0
+# Up to this many slow ventricular beats after a premature one are a salvo, and no idioventricular rhythm.
+SALVO_BEATS = 5
+
 
 class Kind(StrEnum):
     VF = "vf"
@@ -306,6 +311,12 @@ KINDS: Mapping[str, About] = {
         Trait.NOT_RHYTHM,
     ),
 }
+
+
+def ventricular_term(kind: Kind, beats: int, length_s: float) -> str:
+    if kind == Kind.VT:
+        return "Sustained VT" if length_s >= SUSTAINED_VT_S else "Non-sustained VT"
+    return "" if kind == Kind.IVR else "Ventricular triplet" if beats == 3 else "Ventricular salvo"
 
 
 def st_depth_mv(evidence: Mapping[str, Any]) -> float:

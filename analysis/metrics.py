@@ -71,14 +71,18 @@ class Result:
         blind = (self.quality != Quality.GOOD) | self.during(*kinds_with(Trait.FIBRILLATION))
         middles_s = ((start_s + end_s) / 2 for start_s, end_s in self.beatless_s)
         blind |= touched(((middle_s, middle_s + 1e-3) for middle_s in middles_s), len(blind))
-        blind_before = np.append(0, np.cumsum(blind))
-        seconds = self.beats["time_s"].astype(np.intp)
-        intervals_s: Floats = np.diff(self.beats["time_s"], prepend=np.nan)
-        crossed = blind_before.take(seconds[1:] + 1, mode="clip") > blind_before.take(
-            seconds[:-1], mode="clip"
-        )
-        intervals_s[1:][crossed | (intervals_s[1:] > CONTEXT_S)] = np.nan
+        intervals_s = seen_intervals_s(self.beats["time_s"], blind)
+        intervals_s[intervals_s > CONTEXT_S] = np.nan
         return intervals_s
+
+
+def seen_intervals_s(times_s: Floats, blind: Mask) -> Floats:
+    """The interval before each beat, or NaN if it touches a `blind` second."""
+    blind_before, seconds = np.append(0, np.cumsum(blind)), times_s.astype(np.intp)
+    intervals_s: Floats = np.diff(times_s, prepend=np.nan)
+    crossed = blind_before.take(seconds[1:] + 1, mode="clip") > blind_before.take(seconds[:-1], mode="clip")
+    intervals_s[1:][crossed] = np.nan
+    return intervals_s
 
 
 def touched(spans_s: Iterable[tuple[float, float]], seconds: int) -> Mask:
@@ -121,12 +125,29 @@ def paced_count(beats: Beats) -> int:
     return int(np.count_nonzero(beats["paced"]))
 
 
-def qtc_values_ms(result: Result, first: int = 0) -> Floats:
-    """The record's QTc is the median of these. There is none in AF, flutter or pacing."""
+def intervals_ms(result: Result, first: int = 0) -> dict[str, Floats]:
+    """The record's PR, QRS, QT and QTc are the medians of these. There is no QTc in AF, flutter or pacing."""
     beats = result.beats[first:]
+    beats = beats[beats["label"] == "N"]
     withheld = np.append(result.during(Kind.PACED, *kinds_with(Trait.AF_OR_FLUTTER)), False)
-    usable = (beats["label"] == "N") & ~withheld.take(beats["time_s"].astype(int), mode="clip")
-    return np.asarray(beats["qtc_ms"][usable & np.isfinite(beats["qtc_ms"])], np.float64)
+    values = {
+        "pr": beats["pr_ms"],
+        "qrs": 1000 * (beats["qrs_offset_s"] - beats["qrs_onset_s"]),
+        "qt": beats["qt_ms"],
+        "qtc": beats["qtc_ms"][~withheld.take(beats["time_s"].astype(int), mode="clip")],
+    }
+    return {name: each[np.isfinite(each)] for name, each in values.items()}
+
+
+def underlying_rhythms(result: Result) -> dict[str, Mask]:
+    """The beats of each rhythm that can last, by its kind. "sinus" is what no episode claims."""
+    seconds, free = result.beats["time_s"].astype(int), np.ones(len(result.beats), bool)
+    rhythms: dict[str, Mask] = {}
+    for kind in (Kind.VT, Kind.IVR, Kind.SVT, Kind.PACED, Kind.AF, Kind.ATRIAL_FLUTTER, Kind.AV_BLOCK_3):
+        during = np.append(result.during(kind), False).take(seconds, mode="clip")
+        rhythms[kind] = free & (result.beats["paced"] if kind == Kind.PACED else during)
+        free &= ~rhythms[kind]
+    return rhythms | {"sinus": free}
 
 
 def running_rates_bpm(intervals_s: Floats) -> Floats:

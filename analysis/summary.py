@@ -34,7 +34,6 @@ def summarise(result: Result) -> dict[str, Any]:
     beats, intervals_s, readable_s = result.beats, result.intervals_s(), result.readable_s
     rates, hrv = metrics.Rates.of(intervals_s), metrics.Variability()
     hrv.add(result, intervals_s)
-    normal = beats[beats["label"] == "N"]
     af_s = float(metrics.af_by_second_s(result).sum())
     return {
         "rhythm": metrics.verdict(result),
@@ -49,10 +48,7 @@ def summarise(result: Result) -> dict[str, Any]:
         "supraventricular": _ectopy(beats["label"] == "S", intervals_s),
         "sdnn_ms": _rounded(hrv.sdnn_ms) if hrv.measurable else None,
         "rmssd_ms": _rounded(hrv.rmssd_ms) if hrv.measurable else None,
-        "qrs_ms": _median(1000 * (normal["qrs_offset_s"] - normal["qrs_onset_s"])),
-        "pr_ms": _median(normal["pr_ms"]),
-        "qt_ms": _median(normal["qt_ms"]),
-        "qtc_ms": _median(metrics.qtc_values_ms(result)),
+        **{f"{name}_ms": _median(values) for name, values in metrics.intervals_ms(result).items()},
         "paced_percent": _rounded(100 * metrics.paced_count(beats) / len(beats)) if len(beats) else None,
         "af_burden_percent": _rounded(100 * af_s / readable_s) if readable_s else None,
         "episodes_by_kind": dict(Counter(str(episode.kind) for episode in result.episodes)),

@@ -132,9 +132,10 @@ PERFORMERS: dict[str, tuple[str, str | None]] = {
     "challenges.Watcher": ("backend.challenges.worker.advance", None),
     "files.Import": ("backend.files.importing.perform", "backend.files.importing.retry_or_give_up"),
     "lab.Run": ("backend.lab.runs.perform", "backend.lab.runs.give_up"),
-    "portal.FamilyRelabelling": ("backend.portal.families.advance", None),
+    "portal.BeatHour": ("backend.portal.beat_hours.build", None),
+    "portal.FamilyRelabelling": ("backend.portal.family_edits.finish_relabelling", None),
     "recordings.AnalysisPass": ("backend.recordings.analysis.advance", None),
-    "recordings.Recount": ("backend.recordings.minutes.advance_recount", None),
+    "recordings.Recount": ("backend.recordings.redrawing.advance", None),
     "reports.Report": ("backend.reports.generation.make", "backend.reports.generation.note_failure"),
 }
 
@@ -146,6 +147,7 @@ SWEEPS: dict[str, float] = {
     "backend.operations.retention.apply": 3600,
     "backend.alerts.watchdog.sweep": 10,
     "backend.alerts.digest.sweep": 600,
+    "backend.portal.beat_hours.keep_ahead": 120,
     "backend.portal.trends.keep_ahead": 600,
 }
 

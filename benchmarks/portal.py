@@ -2,7 +2,7 @@
 
     python benchmarks/portal.py [--data-dir DIR]
 
-It needs Chromium and about 400 MB of disk. A --data-dir keeps the data for the next run.
+It needs mitdb, Chromium and about 400 MB of disk. A --data-dir keeps the data for the next run.
 """
 
 import argparse
@@ -22,6 +22,8 @@ from typing import Any
 
 from playwright.sync_api import sync_playwright
 
+from analysis.commands.data_folder import add_data_argument
+from analysis.datasets.records import Data
 from backend.commands import startup
 
 ROUNDS = 20
@@ -32,7 +34,7 @@ WATCH = """new MutationObserver((changes) => {
 }).observe(document, { subtree: true, attributeFilter: ["aria-busy"] });"""
 
 
-def populate() -> None:
+def populate(data: Data) -> None:
     import portal_data
     from django.db import transaction
     from django.utils import timezone
@@ -40,18 +42,18 @@ def populate() -> None:
     from backend.accounts.models import User
 
     now = timezone.now()
-    hour = portal_data.analysed_hour(now.replace(year=now.year - 1, day=1))
+    hours = portal_data.mitdb_day(data, now.replace(year=now.year - 1, day=1))
     doctors = {
         count: User.objects.create(email=f"{count}@example.org", name="Doctor", role="cardiologist")
         for count in (2, *PATIENTS)
     }
     for days in DAYS:
-        portal_data.repeat([hour] * 24 * days, portal_data.enrol(doctors[2], f"{days} days", now), now)
+        portal_data.repeat(hours * days, portal_data.enrol(doctors[2], f"{days} days", now), now)
     with transaction.atomic():
         for count in PATIENTS:
             for number in range(count):
                 patient = portal_data.enrol(doctors[count], f"Patient {number}", now)
-                portal_data.repeat([hour] * (1 + number % 3), patient, now, signal=False)
+                portal_data.repeat(hours[number % 22 :][: 1 + number % 3], patient, now, signal=False)
                 if number % 10 == 0:
                     patient.alerts.create(kind="af", priority=2, severity=20, started_at=now, due_at=None)
 
@@ -76,12 +78,68 @@ def cpu_ms(client: Any, address: Callable[[], str], rounds: int | None = None) -
     return statistics.median(times_ms)
 
 
+def work_off() -> None:
+    from backend.core.work import work_models
+
+    while due := [(m, pk) for m in work_models() for pk in m.claimable().values_list("pk", flat=True)]:
+        for model, pk in due:
+            model.run(pk)
+
+
+def measure_edits(recording: Any) -> dict[str, float]:
+    """Each is the edit and then the page that shows it, on the recording's last day. All are undone."""
+    from backend.portal import episode_queue, families
+    from backend.portal.beat_day import BeatDay
+
+    client, base = client_of(2), f"/patients/{recording.patient_id}/"
+    own, at_s = f"ecg/{recording.uuid}/", recording.duration_s - 5000
+    day = BeatDay(recording, at_s)
+    found, shapes = families.families_of(day), f"review/families/?t={at_s}"
+    keys, span = [each.key for each in found], {"start_s": day.start_s, "end_s": day.end_s}
+    commonest = max(episode_queue.counts(recording.patient), key=lambda each: each.left).kind
+    vts = list(recording.episodes.filter(kind="vt").values_list("pk", flat=True)[:12])
+    viewer, minute = f"{own}window/?length_s=40&start_s={at_s}", {"start_s": at_s, "end_s": at_s + 60}
+    edits = {
+        "One beat labelled": (f"{own}beat/", {"time_s": at_s, "label": "V"}, viewer),
+        "A minute marked as noise": (f"{own}stretch/", {"action": "noise", **minute}, viewer),
+        "A dozen VTs rejected": ("episodes/", {"verdict": "rejected", "chosen": vts}, "review/"),
+        "The commonest kind accepted": (
+            "episodes/",
+            {"verdict": "confirmed", "rest_of": commonest, "newest": 2**40},
+            "review/",
+        ),
+        "The largest family relabelled": (
+            f"{own}families/",
+            {"chosen": keys[0], "label": "Q", **span},
+            shapes,
+        ),
+        "The largest family split": (
+            f"{own}families/",
+            {"chosen": keys[0], "action": "split", **span},
+            shapes,
+        ),
+    }
+    figures = {"Shape families in the day": float(len(found))}
+    for name, (route, data, page) in edits.items():
+        for title, address, sent in ((name, route, data), (f"{name}, undone", "undo/", {"action": "undo"})):
+            began = time.process_time()
+            assert client.post(base + address, sent).status_code == client.get(base + page).status_code == 200
+            shown = time.process_time()
+            work_off()
+            times_ms = 1000 * (shown - began), 1000 * (time.process_time() - shown)
+            figures[f"{title} (ms)"] = times_ms[0]
+            figures["Most work left to a worker (ms)"] = max(
+                figures.pop("Most work left to a worker (ms)", 0), times_ms[1]
+            )
+    return figures
+
+
 def measure_pages(recording: Any) -> dict[str, float]:
     import portal_data
     from django.utils import timezone
 
-    from backend.portal import trends
-    from backend.portal.models import DayTrend
+    from backend.portal import beat_hours, trends
+    from backend.portal.models import BeatHour, DayTrend
     from backend.reports.generation import gather
     from backend.reports.models import Report
 
@@ -93,6 +151,10 @@ def measure_pages(recording: Any) -> dict[str, float]:
     recording.received_at = timezone.now()
     recording.save(update_fields=["received_at"])
     trends.keep_ahead()
+    BeatHour.objects.all().delete()
+    unpacked_ms = cpu_ms(client, lambda: base + "review/families/", 1)
+    beat_hours.keep_ahead()
+    work_off()
 
     def window() -> str:
         start_s = random.uniform(0, recording.duration_s)
@@ -103,9 +165,12 @@ def measure_pages(recording: Any) -> dict[str, float]:
         "Patient page (ms)": cpu_ms(client, lambda: base),
         "Patient page, just after all its days arrived at once (ms)": unswept_ms,
         "40 s of ECG at a random place (ms)": cpu_ms(client, window),
-        "Review queue, episodes (ms)": cpu_ms(client, lambda: base + "review/", 3),
-        "Review queue, beats (ms)": cpu_ms(client, lambda: base + "review/beats/", 3),
-        "Review queue, families (ms)": cpu_ms(client, lambda: base + "review/families/", 3),
+        "Review: episodes (ms)": cpu_ms(client, lambda: base + "review/", 3),
+        **{
+            f"Review: {name} (ms)": cpu_ms(client, f"{base}review/{name}/".__str__, 3)
+            for name in ("families", "plots", "beats", "disclosure", "edits")
+        },
+        "Review: families, before any worker has packed the day (ms)": unpacked_ms,
     }
     report = Report(patient=recording.patient, starts_at=recording.started_at, ends_at=recording.ended_at)
     began = time.process_time()
@@ -187,6 +252,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--data-dir", type=Path)
     parser.add_argument("--only", choices=("server", "browser"))
+    add_data_argument(parser)
     args = parser.parse_args()
     random.seed(0)
     with tempfile.TemporaryDirectory() as temporary:
@@ -195,12 +261,13 @@ def main() -> None:
         from backend.recordings.models import Recording
 
         if not Recording.objects.exists():
-            populate()
+            populate(Data(args.data))
         recordings = [Recording.objects.get(patient__name=f"{days} days") for days in DAYS]
         if args.only != "browser":
             print_table(
                 ("Server's processor time", "1 day", "14 days"), [measure_pages(r) for r in recordings]
             )
+            print_table(("Edit and page", "1 day", "14 days"), [measure_edits(r) for r in recordings])
             lists = {"Triage (ms)": "/triage/", "Triage, searched (ms)": "/triage/?q=patient"}
             print_table(
                 ("Server's processor time", "100 patients", "1,000 patients"),

@@ -1,4 +1,4 @@
-"""Long recordings for benchmarks/portal.py: an hour is really analysed, and its rows are repeated."""
+"""Long recordings for benchmarks/portal.py: a day is really analysed, and its rows are repeated."""
 
 import time
 from collections.abc import Sequence
@@ -6,15 +6,17 @@ from datetime import datetime, timedelta
 
 import numpy as np
 from django.db import transaction
+from scipy.signal import resample_poly
 
 from analysis import sample_codec
+from analysis.datasets.records import Data
+from analysis.metrics import Floats
 from analysis.simulator import parse_script, simulate
 from backend.accounts.models import CareTeamMember, Patient, User
 from backend.recordings.ingest import store_chunks
 from backend.recordings.models import AnalysisPass, Chunk, Episode, Minute, Monitor, Recording
 
 FS_HZ, UV_PER_CODE, CHUNK_S = 250, 12.207, 10
-HOUR = "sinus:900,pvc:600,af:600,sinus:300,bigeminy:60,pac:500,vt:12,sinus:500,motion:28,sinus:100"
 
 
 def _recording(patient: Patient, started_at: datetime, sensor: str, hours: int = 0) -> Recording:
@@ -30,9 +32,16 @@ def _recording(patient: Patient, started_at: datetime, sensor: str, hours: int =
     )
 
 
-def analysed_hour(started_at: datetime, script: str = HOUR, seed: int = 0) -> Recording:
+def mitdb_day(data: Data, started_at: datetime) -> list[Recording]:
+    """Two records to an hour."""
+    halves_mv = [
+        resample_poly(each.open().read()[: 1800 * 360], FS_HZ, 360) for each in data.records("mitdb")
+    ]
+    return [analysed(started_at, np.concatenate(halves_mv[first : first + 2])) for first in range(0, 48, 2)]
+
+
+def analysed(started_at: datetime, signal_mv: Floats) -> Recording:
     recording = _recording(Patient.objects.create(name="Pattern"), started_at, Recording.FILE)
-    signal_mv = simulate(parse_script(script), FS_HZ, seed).signal_mv[: 3600 * FS_HZ]
     codes, size = np.round(signal_mv * 1000 / UV_PER_CODE).astype(np.int16)[:, None], CHUNK_S * FS_HZ
     chunks = []
     for start in range(0, len(codes), size):
@@ -81,13 +90,16 @@ def repeat(
                 }
                 vars(row).update(moved, recording_id=recording.pk, patient_id=patient.pk, id=None)
             model.objects.bulk_create(rows)
+    if signal:
+        recording.passes.create(position=recording.end_sample, due_at=None)
     return recording
 
 
 def upload_cost_ms(recording: Recording, uploads: int = 30) -> tuple[float, float]:
     """The median processor time to store one more chunk at a recording's end, and to analyse it."""
     end = recording.end_sample
-    analysis = recording.passes.create(origin=end, position=end, due_at=None)
+    recording.passes.update(origin=end, position=end, state=b"")
+    analysis = recording.passes.get()
     signal_mv = simulate(parse_script(f"sinus:{uploads * CHUNK_S}"), FS_HZ).signal_mv
     spent_ms = []
     for codes in np.split(np.round(signal_mv * 1000 / UV_PER_CODE).astype(np.int16), uploads):
@@ -99,5 +111,6 @@ def upload_cost_ms(recording: Recording, uploads: int = 30) -> tuple[float, floa
         stored = time.process_time()
         AnalysisPass.run(analysis.pk)
         spent_ms.append((1000 * (stored - began), 1000 * (time.process_time() - stored)))
+    recording.passes.update(origin=0)
     store_ms, analyse_ms = np.median(spent_ms, axis=0)
     return float(store_ms), float(analyse_ms)

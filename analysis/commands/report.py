@@ -14,9 +14,10 @@ from analysis.commands.file_batch import add_reading_arguments, open_as_asked
 from analysis.formats import FormatError
 from analysis.report.clock import Clock, ElapsedClock, RecorderClock
 from analysis.report.file_stream import FileStream
-from analysis.report.holter import HolterReport, Particulars
+from analysis.report.holter import HolterReport, Particulars, patient_facts
 from analysis.report.study import Study
 from analysis.report.typesetting import isolated
+from analysis.report.wording import SEXES
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -26,6 +27,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--out", metavar="PATH", type=Path, help="a .pdf file or a folder (default: ./<stem>.pdf)"
     )
     parser.add_argument("--name", help="the patient's name (default: the file's)")
+    parser.add_argument("--sex", choices=SEXES, default="")
+    for name in ("record-number", "indication", "medication"):
+        parser.add_argument(f"--{name}", metavar="TEXT", default="", help="for the first page")
     parser.add_argument(
         "--start", metavar="TIME", type=_time, help="of the first sample, as 2026-03-01T08:30"
     )
@@ -48,7 +52,10 @@ def run(args: argparse.Namespace) -> int:
             Study(start, start + timedelta(seconds=ecg.duration_s), clock, [stream]),
             Particulars(
                 args.name or ecg.source,
-                facts=[("File", isolated(Path(args.file).name))],
+                facts=[
+                    *patient_facts(args.record_number, args.sex, None, args.indication, args.medication),
+                    ("File", isolated(Path(args.file).name)),
+                ],
                 cautions=["These findings are automatic. Nobody has reviewed them."],
                 provenance=" ".join([f"Analysed with model {model_version()}.", *ecg.notes]),
             ),

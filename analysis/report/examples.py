@@ -1,12 +1,14 @@
 """The rhythm at each symptom, and the strips that a report shows."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from analysis.dsp.baseline_filter import BASELINE_MARGIN_S, remove_baseline_wander
 from analysis.findings import Kind, Quality
-from analysis.kinds import KINDS
-from analysis.metrics import Rates
+from analysis.kinds import KINDS, Trait, kinds_with
+from analysis.metrics import Rates, underlying_rhythms
 from analysis.report import wording
 from analysis.report.statistics import Figures, Place, stretch
 from analysis.report.strips import ROW_S, Strip
@@ -17,6 +19,12 @@ MAX_SYMPTOM_STRIPS = 12
 _MAX_ROWS = 3
 _LEAD_IN_S = 2
 _SYMPTOM_STRIP_S = 10
+_TELLING: dict[str, str] = {
+    Kind.VT: "fastest",
+    Kind.SVT: "fastest",
+    Kind.AF: "fastest",
+    Kind.BRADYCARDIA: "slowest",
+}
 ECTOPY_NAMES = {"V": "Ventricular", "S": "Supraventricular"}
 
 
@@ -26,6 +34,16 @@ class SymptomRhythm:
     rhythm: str
     rate_bpm: float | None = None
     place: Place | None = None
+
+
+class Example(NamedTuple):
+    title: str
+    place: Place
+    by_default: bool = True
+
+    @property
+    def key(self) -> str:
+        return f"{self.title.partition(':')[0].partition(' of ')[0]}@{self.place.at.timestamp():.0f}"
 
 
 def rhythm_at(study: Study, symptom: Symptom) -> SymptomRhythm:
@@ -39,29 +57,30 @@ def rhythm_at(study: Study, symptom: Symptom) -> SymptomRhythm:
         if (result.quality == Quality.GAP).all():
             break
         kinds = {each.kind for each in stream.episodes if each.start_s <= end_s and each.end_s >= start_s}
-        found = [KINDS[kind].name for kind in Kind if kind in kinds - {Kind.UNREADABLE}]
+        found = [KINDS[kind].name for kind in KINDS if kind in kinds - {Kind.UNREADABLE}]
         for label, name in ECTOPY_NAMES.items():
             if count := int((result.beats["label"] == label).sum()):
                 found.append(wording.count(count, f"{name.lower()} beat"))
         if result.readable_s < SYMPTOM_REACH_S:
             found.append("Too little readable ECG to judge" if not found else "partly unreadable")
+        elif 2 * underlying_rhythms(result)["sinus"].sum() > len(result.beats):
+            found.insert(0, "Sinus rhythm")
         rate_bpm = Rates.of(result.intervals_s()).mean_bpm
         # People press the button after they feel something.
         place = Place(0, index, max(0, at_s - _SYMPTOM_STRIP_S), at_s, symptom.at)
-        return SymptomRhythm(symptom, "; ".join(found) or "No arrhythmia found", rate_bpm, place)
+        return SymptomRhythm(symptom, "; ".join(found), rate_bpm, place)
     return SymptomRhythm(symptom, "No ECG at this time")
 
 
-def strips(study: Study, figures: Figures, symptoms: list[SymptomRhythm]) -> list[Strip]:
-    wanted = _wanted(study, figures, symptoms)
+def strips(study: Study, wanted: Sequence[Example]) -> list[Strip]:
     made: dict[int, Strip] = {}
     for index, stream in enumerate(study.streams):
         own = {number: each for number, each in enumerate(wanted) if each[1].stream == index}
-        windows = [_window(place, stream.end_s) for _, place in own.values()]
+        windows = [_window(place, stream.end_s) for _, place, _ in own.values()]
         margin = round(BASELINE_MARGIN_S * stream.fs_hz)
         spans = [(round(a * stream.fs_hz) - margin, round(b * stream.fs_hz) + margin) for a, b in windows]
         signals = stream.signals_mv(spans) if spans else []
-        for (number, (title, place)), (start_s, end_s), signal_mv in zip(
+        for (number, (title, place, _)), (start_s, end_s), signal_mv in zip(
             own.items(), windows, signals, strict=True
         ):
             beats = stream.beats(start_s, end_s)
@@ -78,25 +97,34 @@ def strips(study: Study, figures: Figures, symptoms: list[SymptomRhythm]) -> lis
     return [made[number] for number in sorted(made)]
 
 
-def _wanted(study: Study, figures: Figures, symptoms: list[SymptomRhythm]) -> list[tuple[str, Place]]:
+def candidates(study: Study, figures: Figures, symptoms: list[SymptomRhythm]) -> list[Example]:
+    """The worst first."""
     wanted = []
-    for kind in Kind:
-        if total := figures.kinds.get(kind):
+    for kind in KINDS:
+        if total := figures.kinds.get(Kind(kind)):
+            name, longest = KINDS[kind].name, total.longest
             which = f", longest of {total.count:,}" if total.count > 1 else ""
-            wanted.append(
-                (f"{KINDS[kind].name}{which}: {wording.duration(total.longest.value)}", total.longest)
-            )
-    if pause := figures.unflagged_pause(study.thresholds.pause_s):
-        wanted.append((f"Longest RR interval: {wording.duration(pause.value)}", pause))
+            wanted.append(Example(f"{name}{which}: {wording.duration(longest.value)}", longest))
+            for word, place in (("fastest", total.fastest), ("slowest", total.slowest)):
+                if place and place.at != longest.at and kind not in kinds_with(Trait.NOT_RHYTHM):
+                    matters = _TELLING.get(kind) == word
+                    wanted.append(Example(f"{name}, {word}: {place.value:.0f} bpm", place, matters))
+    for title, stream, start_s, end_s in study.chosen_strips:
+        wanted.append(
+            Example(title, Place(0, stream, start_s, end_s, study.streams[stream].time_at(start_s)))
+        )
+    if pause := figures.unflagged_pause:
+        wanted.append(Example(f"Longest RR interval: {wording.duration(pause.value)}", pause))
     for name, place in (("Minimum", figures.slowest), ("Maximum", figures.fastest)):
         if place:
-            wanted.append((f"{name} rate: {place.value:.0f} bpm", place))
+            wanted.append(Example(f"{name} rate: {place.value:.0f} bpm", place))
     for label, name in ECTOPY_NAMES.items():
-        if place := figures.longest_runs.get(label):
+        place = figures.longest_runs.get(label)
+        if place and all(each.place.at != place.at for each in wanted):
             what = {1: "beat", 2: "couplet"}.get(int(place.value), f"run of {place.value:.0f} beats")
-            wanted.append((f"{name} {what}", place))
+            wanted.append(Example(f"{name} {what}", place))
     at_symptoms = [
-        (f"Symptom {number}, with the {_SYMPTOM_STRIP_S} s before it", each.place)
+        Example(f"Symptom {number}, with the {_SYMPTOM_STRIP_S} s before it", each.place)
         for number, each in enumerate(symptoms, 1)
         if each.place
     ]

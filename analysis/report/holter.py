@@ -1,19 +1,20 @@
 """The Holter report's pages."""
 
 import hashlib
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from datetime import datetime
+from datetime import date, datetime
 from itertools import groupby
 
 from analysis.findings import Kind
 from analysis.kinds import KINDS, Trait, kinds_with
 from analysis.metrics import LONGEST_RATE_INTERVAL_S, RATE_INTERVALS
-from analysis.report import examples, trend
+from analysis.report import examples, interpretation, trend, wording
 from analysis.report.document import ALARM, MUTED, Column, Document, Signature
 from analysis.report.statistics import Counts, Figures, Place, compute
 from analysis.report.strips import draw_strip
 from analysis.report.study import Study
+from analysis.report.typesetting import isolated
 from analysis.report.wording import NOTHING, count, duration, percent, whole
 
 _COUNT_COLUMNS = (
@@ -32,10 +33,24 @@ class Particulars:
 
     patient_name: str
     facts: Sequence[tuple[str, str]] = ()
+    """See `patient_facts`."""
     cautions: Sequence[str] = ()
     """Shown in red on the first page."""
     provenance: str = ""
     """Which models and which reviews the findings come from."""
+
+
+def patient_facts(
+    record_number: str, sex: str, born: date | None, indication: str, medication: str
+) -> list[tuple[str, str]]:
+    """What is not known says so: a blank could be read as "none"."""
+    person = [f"Record number {isolated(record_number)}" if record_number else "No record number"]
+    person += [sex or "sex not stated", *([f"born {wording.day(born)}"] if born else [])]
+    stated = {"Indication": indication, "Medication": medication}
+    return [
+        ("Patient", ", ".join(person)),
+        *((k, isolated(v) if v else "Not stated") for k, v in stated.items()),
+    ]
 
 
 class HolterReport:
@@ -43,12 +58,21 @@ class HolterReport:
         self.study, self.particulars = study, particulars
         self.figures: Figures = compute(study)
         self.symptoms = [examples.rhythm_at(study, symptom) for symptom in study.symptoms]
+        self.examples = examples.candidates(study, self.figures, self.symptoms)
+        self.drafted = interpretation.draft(self.figures, self.symptoms)
         self.unprintable: set[str] = set()
         """After `pdf`: the characters that no font had."""
 
     def fingerprint(self) -> str:
-        """Changes when anything that the pages state does, apart from the interpretation."""
-        stated = (self.particulars, self.figures, self.symptoms, self.study.thresholds, self.study.clock)
+        """Changes when anything that the pages state does, apart from the signer's own choices."""
+        stated = (
+            self.particulars,
+            self.figures,
+            self.symptoms,
+            self.examples,
+            self.study.thresholds,
+            self.study.clock,
+        )
         return hashlib.sha256(ascii(stated).encode()).hexdigest()
 
     def headlines(self) -> list[tuple[str, str, str]]:
@@ -95,30 +119,37 @@ class HolterReport:
             ectopy("S"),
         ]
 
-    def pdf(self, made_at: datetime, interpretation: str = "", signature: Signature | None = None) -> bytes:
+    def pdf(
+        self,
+        made_at: datetime,
+        text: str = "",
+        signature: Signature | None = None,
+        strip_choices: Mapping[str, bool] | None = None,
+    ) -> bytes:
+        """With no `text`, the interpretation is the drafted one. `strip_choices` go by `Example.key`."""
         document = Document("Holter report", self.particulars.patient_name, made_at, draft=not signature)
         self._opening(document)
         document.heading("Interpretation")
-        if interpretation:
-            document.paragraph(interpretation, size=9.5)
+        document.paragraph(text or self.drafted, size=8.5)
         if signature:
             document.signature(signature)
         else:
             document.paragraph("No cardiologist has signed this report.", colour=MUTED)
         if self.figures.total.analysable_s:
             self._episodes(document)
+        self._symptoms(document)
+        if self.figures.total.analysable_s:
             self._ectopy(document)
             self._variability(document)
-            self._conduction(document)
         document.heading("Trend", keep_with=trend.height_mm(self.figures))
         trend.draw_trend(document, self.study, self.figures)
-        self._symptoms(document)
         clock = self.study.clock
         if len(self.figures.days) > 1:
             document.heading("By day")
             rows = [[clock.day(day.start), *_count_cells(day)] for day in self.figures.days]
             document.table([Column("Day", 2.2, "left"), *_COUNT_COLUMNS], rows, size=7.5)
-        if strips := examples.strips(self.study, self.figures, self.symptoms):
+        chosen = [each for each in self.examples if (strip_choices or {}).get(each.key, each.by_default)]
+        if strips := examples.strips(self.study, chosen):
             document.heading("ECG strips", keep_with=strips[0].height_mm + 5)
             document.note(
                 "Print at 100 % to measure. The red bar marks the finding; numbers are RR intervals in ms."
@@ -140,7 +171,14 @@ class HolterReport:
         if leads := ", ".join(dict.fromkeys(stream.lead for stream in study.streams if stream.lead)):
             recorded += f", lead {leads}"
         period = f"{start} to {end} ({duration((study.end - study.start).total_seconds())})"
-        document.patient([*self.particulars.facts, ("Period", period), ("Recorded", recorded)])
+        facts = [*self.particulars.facts, ("Period", f"{period}. Recorded: {recorded}")]
+        if rhythm := interpretation.underlying(self.figures):
+            paced = f"Paced beats: {percent(total.paced, total.beats.total())}"
+            facts += [("Rhythm", rhythm[0].upper() + rhythm[1:])]
+            facts += [("Intervals", f"{interpretation.intervals(self.figures)}. {paced}")]
+        document.patient(facts)
+        if names := [wording.kind(kind) for kind in interpretation.DANGEROUS if kind in self.figures.kinds]:
+            document.paragraph(f"Dangerous findings: {wording.listed(names)}.", bold=True, colour=ALARM)
         headlines = self.headlines()
         document.tiles(headlines[:4])
         document.tiles(headlines[4:])
@@ -157,7 +195,7 @@ class HolterReport:
             cautions.append(
                 "A source of this ECG filters the ST segment, so ST changes were not judged in it."
             )
-        if pause := self.figures.unflagged_pause(self.study.thresholds.pause_s):
+        if pause := self.figures.unflagged_pause:
             cautions.append(
                 f"An RR interval of {pause.value:.1f} s is not counted as a pause. Check its strip."
             )
@@ -166,30 +204,26 @@ class HolterReport:
     def _episodes(self, document: Document) -> None:
         document.heading("Episodes")
         rows = []
-        for kind in map(Kind, KINDS):
+        for kind in sorted(map(Kind, KINDS), key=lambda kind: kind not in interpretation.DANGEROUS):
             if found := self.figures.kinds.get(kind):
-                rates = "–".join(dict.fromkeys(map(whole, found.rates_bpm or [None])))
+                name = ": ".join(filter(None, [KINDS[kind].name, interpretation.types(found)]))
+                rates = (whole(place.value if place else None) for place in (found.fastest, found.slowest))
                 longest = (duration(found.longest.value), self._when(found.longest))
-                rows.append([KINDS[kind].name, f"{found.count:,}", duration(found.total_s), rates, *longest])
+                rows.append([name, f"{found.count:,}", duration(found.total_s), *longest, *rates])
         # An asystole is a pause too, and so on: "none" beside it would mislead.
         implied = {Kind.PAUSE: Kind.ASYSTOLE, Kind.VT: Kind.VFL}
         absent = [
             k for k in kinds_with(Trait.ALWAYS_LISTED) if not self.figures.kinds.keys() & {k, implied.get(k)}
         ]
-        if Kind.PAUSE in absent and self.figures.unflagged_pause(self.study.thresholds.pause_s):
+        if Kind.PAUSE in absent and self.figures.unflagged_pause:
             absent.remove(Kind.PAUSE)
         if rows:
-            titles = (("Episodes", 1), ("In all", 1.4), ("Rate, bpm", 1.3), ("Longest", 1.4), ("Began", 2.4))
-            document.table([Column("Finding", 3, "left"), *(Column(*each) for each in titles)], rows)
-        for kind, found in self.figures.kinds.items():
-            if found.terms:
-                document.note(
-                    " ".join(f"{term}: {number:,}." for term, number in sorted(found.terms.items()))
-                )
-            if found.st_depth_mv:
-                document.note(f"{KINDS[kind].name}: up to {found.st_depth_mv:.2f} mV.")
+            titles = {"Count": 0.9, "In all": 1.6, "Longest": 1.6, "Began": 3, "Fastest": 1, "Slowest": 1}
+            document.table(
+                [Column("Finding", 8, "left"), *map(Column, titles, titles.values())], rows, size=7.5
+            )
         if absent:
-            names = (KINDS[kind].name[0].lower() + KINDS[kind].name[1:] for kind in absent)
+            names = map(wording.kind, absent)
             document.paragraph(f"Not found in the analysable time: {', '.join(names)}.", size=8.5)
 
     def _ectopy(self, document: Document) -> None:
@@ -224,13 +258,6 @@ class HolterReport:
         document.table(
             [Column("NN intervals", 2.2, "left"), *numbers, Column("Longest RR of any kind", 3.2)], [row]
         )
-
-    def _conduction(self, document: Document) -> None:
-        total, qtc_ms = self.figures.total, self.figures.qtc_ms
-        document.heading("QT and pacing", keep_with=12)
-        qtc = f"{qtc_ms:.0f} ms" if qtc_ms else "not measurable"
-        paced = f"{total.paced:,}, {percent(total.paced, total.beats.total())}" if total.paced else "none"
-        document.paragraph(f"Median QTc (Fridericia): {qtc}. Paced beats: {paced}.", size=8.5)
 
     def _symptoms(self, document: Document) -> None:
         document.heading("Symptoms")
@@ -269,7 +296,7 @@ class HolterReport:
         document.table([Column("From", 3.2, "left"), *_COUNT_COLUMNS], rows, size=7.5)
 
     def _method(self, document: Document, made_at: datetime) -> None:
-        limits, clock = self.study.thresholds, self.study.clock
+        clock = self.study.clock
         document.heading("Method")
         document.note(
             f"{self.particulars.provenance} {clock.description} "
@@ -281,14 +308,12 @@ class HolterReport:
             f"none longer than {LONGEST_RATE_INTERVAL_S:g} s. "
             "A run is three beats or more. Pauses include asystoles. "
             "Variability uses intervals between two normal beats, outside AF, flutter, SVT and AV block. "
-            "QTc is from median beats in one lead, outside AF, flutter, pacing and noise. "
+            "PR and QRS are medians of normal beats. "
+            "QTc (Fridericia) is from median beats in one lead, outside AF, flutter, pacing and noise. "
             "Strips have a zero-phase 0.3 Hz baseline filter."
         )
-        document.note(
-            f"Thresholds when this report was made: pause {limits.pause_s:g} s, "
-            f"asystole {limits.asystole_s:g} s, bradycardia {limits.bradycardia_bpm:g} bpm, "
-            f"tachycardia {limits.tachycardia_bpm:g} bpm, shortest AF {limits.af_min_s:g} s."
-        )
+        used = "; and in part with ".join(map(wording.thresholds, self.study.thresholds))
+        document.note(f"The episodes were found with these thresholds: {used or 'not recorded'}.")
 
 
 def _count_cells(counts: Counts) -> list[str]:

@@ -2,7 +2,7 @@
 
 import math
 from bisect import bisect_right
-from collections import Counter
+from collections import Counter, defaultdict
 from dataclasses import dataclass, field
 from datetime import datetime, timedelta
 
@@ -68,7 +68,8 @@ class KindTotal:
     longest: Place
     count: int = 0
     total_s: float = 0
-    rates_bpm: tuple[float, float] | None = None
+    fastest: Place | None = None
+    slowest: Place | None = None
     terms: Counter[str] = field(default_factory=Counter)
     """The episodes that have a more exact name than the kind's."""
     st_depth_mv: float = 0
@@ -78,11 +79,14 @@ class KindTotal:
 class Figures:
     total: Counts
     hours: list[Counts]
+    pause_s: float
     days: list[Counts] = field(default_factory=list)
     kinds: dict[Kind, KindTotal] = field(default_factory=dict)
     variability: Variability = field(default_factory=Variability)
-    qtc_counts: Counter[int] = field(default_factory=Counter)
-    """By whole milliseconds."""
+    measured_ms: dict[str, Counter[int]] = field(default_factory=lambda: defaultdict(Counter))
+    """How often each whole value of `metrics.intervals_ms` was measured."""
+    rhythms: dict[str, Rates] = field(default_factory=lambda: defaultdict(Rates))
+    """By `metrics.underlying_rhythms`."""
     slowest: Place | None = None
     fastest: Place | None = None
     longest_interval: Place | None = None
@@ -90,14 +94,16 @@ class Figures:
     trend: list[Counts] = field(default_factory=list)
     """Equal parts of the period, with their rates and recorded and analysable time."""
 
-    @property
-    def qtc_ms(self) -> float | None:
-        return float(np.median(list(self.qtc_counts.elements()))) if self.qtc_counts else None
+    def median_ms(self, name: str) -> float | None:
+        counts = sorted(self.measured_ms.get(name, {}).items())
+        so_far = np.cumsum([count for _, count in counts])
+        return counts[so_far.searchsorted(so_far[-1] / 2)][0] if counts else None
 
-    def unflagged_pause(self, pause_s: float) -> Place | None:
+    @property
+    def unflagged_pause(self) -> Place | None:
         """The longest interval, if it is long enough for a pause and yet no episode says so."""
         longest = self.longest_interval
-        return longest if longest and longest.value >= pause_s and not self.total.pauses else None
+        return longest if longest and longest.value >= self.pause_s and not self.total.pauses else None
 
 
 def compute(study: Study) -> Figures:
@@ -108,6 +114,7 @@ def compute(study: Study) -> Figures:
     figures = Figures(
         total=Counts(study.start, study.end),
         hours=[Counts(*hour) for hour in clock.hours(study.start, study.end, study.clock.zone)],
+        pause_s=study.pause_s,
         trend=[
             Counts(study.start + step * index, study.start + step * (index + 1)) for index in range(count)
         ],
@@ -179,8 +186,10 @@ class _StreamTally:
             total.st_depth_mv = max(total.st_depth_mv, st_depth_mv(episode.evidence))
             total.total_s += end_s - start_s
             if episode.rate_bpm and episode.kind not in _PAUSES:
-                rates = (*(total.rates_bpm or ()), episode.rate_bpm)
-                total.rates_bpm = (min(rates), max(rates))
+                if not total.fastest or episode.rate_bpm > total.fastest.value:
+                    total.fastest = self.place(episode.rate_bpm, start_s, end_s)
+                if not total.slowest or episode.rate_bpm < total.slowest.value:
+                    total.slowest = self.place(episode.rate_bpm, start_s, end_s)
 
     def add_hour(self, hour: Counts, start_s: float, end_s: float) -> None:
         stream = self.stream
@@ -210,7 +219,14 @@ class _StreamTally:
         hour.af_s += float(np.minimum(inside_s, metrics.af_by_second_s(result)).sum())
         hour.beats += Counter(metrics.label_counts(beats[own]))
         hour.paced += metrics.paced_count(beats[own])
-        self.figures.qtc_counts.update(map(round, metrics.qtc_values_ms(result, len(tail))))
+        for name, values_ms in metrics.intervals_ms(result, len(tail)).items():
+            whole_ms, times = np.unique(values_ms.round().astype(int), return_counts=True)
+            self.figures.measured_ms[name].update(dict(zip(whole_ms.tolist(), times.tolist(), strict=True)))
+        for rhythm, in_it in metrics.underlying_rhythms(result).items():
+            own_s = np.where(in_it, intervals_s, np.nan)
+            # A run of ectopic beats is no extreme of the sinus rate.
+            steady_s = np.where(beats["label"] == "N", own_s, np.nan) if rhythm == "sinus" else own_s
+            self.figures.rhythms[rhythm] += Rates.of(own_s[own], metrics.running_rates_bpm(steady_s)[own])
         hour.doubtful += int(beats["doubtful"][own].sum())
         hour.pauses += sum(
             episode.kind in _PAUSES

@@ -1,7 +1,7 @@
 """What a report is made from. A file and the server's database each provide it."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from datetime import datetime
 from typing import Protocol
 
@@ -52,4 +52,11 @@ class Study:
     streams: Sequence[Stream]
     """In order, and not overlapping."""
     symptoms: Sequence[Symptom] = ()
-    thresholds: Thresholds = field(default_factory=Thresholds)
+    thresholds: Sequence[Thresholds] = (Thresholds(),)
+    """Each set under which part of it was analysed."""
+    chosen_strips: Sequence[tuple[str, int, float, float]] = ()
+    """By a reader: a title, the stream's number, a start and an end."""
+
+    @property
+    def pause_s(self) -> float:
+        return max((each.pause_s for each in self.thresholds), default=Thresholds.pause_s)

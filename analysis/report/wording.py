@@ -3,7 +3,11 @@
 import math
 from datetime import date
 
+from analysis.findings import Thresholds
+from analysis.kinds import KINDS
+
 NOTHING = "–"
+SEXES = ("female", "male", "other")
 
 
 def day(when: date) -> str:
@@ -39,3 +43,29 @@ def percent(part: float, whole: float) -> str:
 
 def whole(value: float | None) -> str:
     return f"{value:,.0f}" if value is not None and math.isfinite(value) else NOTHING
+
+
+def in_sentence(name: str) -> str:
+    """ "Atrial flutter" loses its capital, and "ST depression" or "T-wave inversion" does not."""
+    return (
+        name[0].lower() + name[1:]
+        if name[1:2].islower() and not name.startswith(("Brugada", "Mobitz"))
+        else name
+    )
+
+
+def thresholds(limits: Thresholds) -> str:
+    return (
+        f"pause {limits.pause_s:g} s, asystole {limits.asystole_s:g} s, "
+        f"bradycardia {limits.bradycardia_bpm:g} bpm, tachycardia {limits.tachycardia_bpm:g} bpm, "
+        f"shortest AF {limits.af_min_s:g} s"
+    )
+
+
+def kind(name: str) -> str:
+    """A kind of episode, within a sentence."""
+    return in_sentence(KINDS[name].name)
+
+
+def listed(words: list[str]) -> str:
+    return " and ".join(filter(None, [", ".join(words[:-1]), *words[-1:]]))

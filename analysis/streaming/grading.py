@@ -132,6 +132,12 @@ class Grader(Saved):
         return grade
 
 
+def priority_of(episode: Episode, criteria: Criteria) -> Priority:
+    """For an episode that is known only as a whole."""
+    (graded,) = Grader().graded([episode], [Report(episode, episode.end_s, None)], criteria)
+    return graded.priority
+
+
 def _with(episode: Episode, grade: _Grade | None) -> Episode:
     if grade is None or not grade.criterion:
         return episode

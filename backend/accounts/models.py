@@ -11,6 +11,7 @@ from django.utils.crypto import salted_hmac
 
 from analysis.criteria import PRESETS, Criteria
 from analysis.findings import Thresholds
+from analysis.report.wording import SEXES
 from backend.accounts.validators import one_line, phone_number
 from backend.core.work import Work
 
@@ -63,6 +64,10 @@ class Patient(models.Model):
     id = models.UUIDField(primary_key=True, default=uuid.uuid4)
     name = models.CharField(max_length=200, validators=[one_line])
     birth_date = models.DateField(null=True, blank=True)
+    record_number = models.CharField(max_length=64, blank=True, validators=[one_line])
+    sex = models.CharField(max_length=6, blank=True, choices=[(each, each.capitalize()) for each in SEXES])
+    indication = models.CharField(max_length=300, blank=True, validators=[one_line])
+    medication = models.CharField(max_length=500, blank=True, validators=[one_line])
     time_zone = models.CharField(max_length=64, default="UTC")
     phone = models.CharField(max_length=40, blank=True, validators=[phone_number])
     emergency_phone = models.CharField(max_length=40, default="112", validators=[phone_number])

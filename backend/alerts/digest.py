@@ -73,7 +73,7 @@ def between(user: User, since: datetime, until: datetime) -> dict[Patient, Day]:
     found = Episode.objects.filter(
         patient__in=patients, priority=Priority.LOW, found_at__gte=since, found_at__lt=until
     )
-    counted = found.exclude(verdict=Episode.Verdict.REJECTED).values_list("patient", "kind").order_by("kind")
+    counted = found.standing().values_list("patient", "kind").order_by("kind")
     for patient_id, kind, count, longest_s in counted.annotate(
         Count("pk"), longest_s=Max(F("end_s") - F("start_s"))
     ):

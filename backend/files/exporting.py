@@ -17,7 +17,7 @@ from analysis.formats.export.wfdb import write_wfdb
 from analysis.formats.export.zipping import write_zip
 from analysis.kinds import KINDS
 from backend.recordings import selectors
-from backend.recordings.models import Episode, Event, Recording
+from backend.recordings.models import Event, Recording
 
 FORMATS = {"edf": "EDF+", "wfdb": "WFDB (zipped)", "csv": "CSV", "fhir": "FHIR R4 (JSON)"}
 _SINGLE_FILE = {
@@ -91,7 +91,7 @@ def extract_of(recording: Recording, start: datetime | None, end: datetime | Non
 
 
 def _episodes(recording: Recording, start_s: float, end_s: float) -> Iterator[Mark]:
-    episodes = selectors.episodes_between(recording, start_s, end_s).exclude(verdict=Episode.Verdict.REJECTED)
+    episodes = selectors.episodes_between(recording, start_s, end_s).standing()
     for kind, from_s, to_s, verdict in episodes.values_list("kind", "start_s", "end_s", "verdict"):
         from_s, to_s = max(from_s, start_s), min(to_s, end_s)
         if from_s < end_s:

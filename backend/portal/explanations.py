@@ -7,17 +7,10 @@ from typing import Any
 import numpy as np
 
 from analysis.findings import Beats
-from backend.recordings.models import BeatCorrection, Episode, Recording
-from backend.recordings.selectors import SAME_BEAT_S, read_beats
+from backend.recordings.models import Edit, Episode, Recording
+from backend.recordings.replay.beats import SAME_BEAT_S
+from backend.recordings.selectors import read_beats
 
-BEAT_NAMES = {
-    "N": "Normal",
-    "S": "Supraventricular",
-    "V": "Ventricular",
-    "F": "Fusion",
-    "Q": "Paced or unclassified",
-    "": "Not a beat",
-}
 _BEAT_VOTERS = {
     "vote_wavelet_hmm": "Wavelet HMM",
     "vote_haar_hmm": "Haar HMM",
@@ -125,9 +118,8 @@ class BeatStory:
     label: str = ""
     found_label: str = ""
     doubtful: bool = False
-    family: int = -1
     why: Why | None = None
-    corrections: list[BeatCorrection] = field(default_factory=list)
+    edits: list[Edit] = field(default_factory=list)
 
 
 def nearest(beats: Beats, time_s: float) -> int | None:
@@ -141,17 +133,19 @@ def beat_story(recording: Recording, time_s: float) -> BeatStory:
     if recording.has_corrections:
         standing = read_beats(recording, time_s - 1, time_s + 1)
         near = recording.corrections.filter(
-            last_s__gte=time_s - SAME_BEAT_S, first_s__lte=time_s + SAME_BEAT_S
+            last_s__gte=time_s - SAME_BEAT_S, first_s__lte=time_s + SAME_BEAT_S, edit__undone=False
         )
-        story.corrections = [
-            correction
-            for correction in near.select_related("made_by").order_by("pk")
-            if np.abs(np.frombuffer(correction.times_ms, "<i8") / 1000 - time_s).min() <= SAME_BEAT_S
+        edits = [
+            each.edit
+            for each in near.select_related("edit__made_by").order_by("edit")
+            if not each.count
+            or np.abs(np.frombuffer(each.times_ms, "<i8") / 1000 - time_s).min() <= SAME_BEAT_S
         ]
+        story.edits = list(dict.fromkeys(edits))
     if (index := nearest(found, time_s)) is not None:
         minute = recording.minutes.filter(index=found["time_s"][index] // 60)
         story.why = why_beat(found, index, minute.values_list("model_version", flat=True).first() or "")
-        story.found_label, story.family = str(found["label"][index]), int(found["family"][index])
+        story.found_label = str(found["label"][index])
     if (index := nearest(standing, time_s)) is not None:
         beat = standing[index]
         story.time_s, story.label, story.doubtful = (

@@ -17,7 +17,7 @@ from analysis.report.clock import Clock
 from backend.accounts.models import Patient
 from backend.portal import trends
 from backend.portal.urgency import tone_of
-from backend.recordings.models import Episode, Event
+from backend.recordings.models import Event
 
 _POINTS = 360
 _LEAST_WIDTH = 2.5
@@ -61,9 +61,7 @@ def build(patient: Patient, start: datetime, end: datetime, parts: trends.Parts,
         return Lane(name, kind, tone, bars(spans), len(spans), first_at)
 
     episodes = defaultdict(list)
-    standing = patient.episodes.filter(ended_at__gte=start, started_at__lte=end).exclude(
-        verdict=Episode.Verdict.REJECTED
-    )
+    standing = patient.episodes.filter(ended_at__gte=start, started_at__lte=end).standing()
     for kind, began, ended in standing.values_list("kind", "started_at", "ended_at"):
         episodes[kind].append((began.timestamp(), ended.timestamp()))
     lanes = [

@@ -170,7 +170,7 @@ def _day(patient: Patient, start: datetime, end: datetime) -> Parts:
 def _add_pauses(patient: Patient, days: list[Tally]) -> None:
     start, end = days[0].start, days[-1].end
     counted = {span.recording.pk: span for span in spans_between(patient, start, end)}
-    standing = patient.episodes.exclude(verdict=Episode.Verdict.REJECTED).filter(
+    standing = patient.episodes.standing().filter(
         kind__in=kinds_with(Trait.STANDSTILL),
         ended_at__gte=start,
         started_at__lt=end,

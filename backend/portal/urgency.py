@@ -23,7 +23,7 @@ def tone_of(kind: str) -> str:
     return KINDS[kind].colour
 
 
-WORST_FIRST = sorted(FINDINGS, key=lambda kind: -priority_of(kind))
+WORST_FIRST = sorted((Kind(kind) for kind in KINDS if kind in FINDINGS), key=lambda kind: -priority_of(kind))
 
 
 class Freshness(NamedTuple):

@@ -38,9 +38,7 @@ def nearest_signal(patient: Patient, when: datetime) -> Place | None:
 def next_episode(place: Place, forward: bool, kind: str = "") -> Place | None:
     """The nearest start of an episode that was not rejected, in this recording or the ones beyond it."""
     recording, sign, beyond = place.recording, "" if forward else "-", "gt" if forward else "lt"
-    standing = Episode.objects.filter(kind__in=[kind] if kind else FINDINGS).exclude(
-        verdict=Episode.Verdict.REJECTED
-    )
+    standing = Episode.objects.filter(kind__in=[kind] if kind else FINDINGS).standing()
     from_s = place.time_s + (_SAME_S if forward else -_SAME_S)
     here = standing.filter(recording=recording, **{f"start_s__{beyond}": from_s}).order_by(f"{sign}start_s")
     elsewhere = standing.filter(
@@ -57,6 +55,6 @@ def nearest_of_kind(patient: Patient, when: datetime, kind: str, reach: timedelt
         times = patient.events.filter(type=kind, at__range=around).values_list("at", flat=True)
         return at_time(patient, min(times, key=lambda at: abs(at - when))) if times else None
     near = patient.episodes.filter(kind=kind, ended_at__gte=around[0], started_at__lte=around[1])
-    episodes = near.exclude(verdict=Episode.Verdict.REJECTED)
+    episodes = near.standing()
     episode = min(episodes, key=lambda each: max(each.started_at - when, when - each.ended_at), default=None)
     return Place(episode.recording, episode.start_s) if episode else None

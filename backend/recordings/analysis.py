@@ -12,7 +12,7 @@ from backend.accounts.models import Patient
 from backend.core import sql
 from backend.core.broker import Queue
 from backend.core.work import LeaseLostError
-from backend.recordings import backpressure, episodes, minutes, monitor, signals
+from backend.recordings import backpressure, episodes, minutes, monitor, redrawing, signals, thresholds
 from backend.recordings.models import AnalysisPass, Chunk, Monitor, Recording
 from backend.recordings.monitoring_status import is_paused
 from backend.recordings.passes import passes_of, queue_for
@@ -85,8 +85,8 @@ def _analyse(analysis: AnalysisPass, chunks: list[Chunk], known: Monitor) -> tup
             start_sample=analysis.origin,
         )
     if patient := sql.first(Patient, "id = %s", recording.patient_id):
-        recording.patient, analyser.thresholds = patient, patient.thresholds
-        analyser.criteria = patient.criteria
+        recording.patient, analyser.criteria = patient, patient.criteria
+        analyser.thresholds = thresholds.for_analysis(recording, chunks[0].start)
     analyser.pause_announced = all(is_paused(known, chunk.captured_at) for chunk in chunks)
     findings = []
     for run in _unbroken_runs(chunks):
@@ -127,7 +127,11 @@ def _store(
     until_ms = max(analysis.beats_until_ms, round(max(settled_s) * 1000))
     # Episodes first, since they decide which intervals count.
     newly_met = episodes.store(analysis, (e for found in findings for e in found.episodes), ahead, time_at)
-    rows = minutes.store(recording, findings, (analysis.beats_until_ms, until_ms), time_at)
+    limits = thresholds.packed(thresholds.for_analysis(recording, chunks[0].start))
+    rows = minutes.store(recording, findings, (analysis.beats_until_ms, until_ms), time_at, limits)
+    if recording.has_corrections:
+        ended_s = [(e.start_s, e.end_s) for found in findings for e in found.episodes if not e.ongoing]
+        redrawing.after_analysis(recording, [(analysis.beats_until_ms / 1000, position_s), *ended_s])
     analysis.position, analysis.beats_until_ms = newest.end, until_ms
     if analysis.quiet:
         return
@@ -143,7 +147,10 @@ def _store(
 
 
 def _absorb(analysis: AnalysisPass, overtaken: AnalysisPass) -> None:
-    episodes.drop_overtaken(analysis, overtaken)
+    gone = episodes.drop_overtaken(analysis, overtaken)
+    redrawing.episodes_changed(analysis.recording, [(each, each.kind) for each in gone])
+    if analysis.recording.has_corrections:
+        redrawing.after_analysis(analysis.recording, [(each.start_s, each.end_s) for each in gone])
     analysis.quiet = analysis.quiet and overtaken.quiet
     overtaken.delete()
 

@@ -1,4 +1,4 @@
-"""Writing the analyser's episodes as rows. A later pass replaces an earlier one's, but keeps reviews."""
+"""Writing the analyser's episodes as rows. A later pass replaces an earlier one's."""
 
 import math
 from collections.abc import Callable, Iterable, Sequence
@@ -13,9 +13,8 @@ from analysis.analyser import model_version
 from analysis.kinds import Trait, kinds_with
 from backend.accounts.models import Patient
 from backend.core import sql
-from backend.recordings import minutes, signals
-from backend.recordings.models import AnalysisPass, Episode
-from backend.recordings.selectors import BEATLESS
+from backend.recordings import signals
+from backend.recordings.models import AnalysisPass, Episode, Recording
 from backend.recordings.selectors import time_at as anchored_time_at
 
 _MEASURED = (
@@ -60,31 +59,19 @@ def store(
             sql.update(Episode, "id = %s", row.pk, **{name: getattr(row, name) for name in _MEASURED})
         else:
             row.save()
-            _note_af(row, row.kind)
-            announce(row)
+            announce(recording, [(row, row.kind)])
     return newly_met
 
 
-def _note_af(episode: Episode, former_kind: str) -> None:
+def announce(recording: Recording, changed: Sequence[tuple[Episode, str]]) -> None:
+    """These were added, reviewed or removed. Each comes with the kind that it had before."""
     kinds = kinds_with(Trait.AF_OR_FLUTTER)
-    if episode.kind in kinds or former_kind in kinds:
-        standing = Episode.objects.filter(patient=episode.patient_id, kind__in=kinds).exclude(
-            verdict="rejected"
-        )
-        Patient.objects.filter(pk=episode.patient_id).update(af_known=standing.exists())
-
-
-def announce(episode: Episode) -> None:
-    span = {"since": episode.started_at, "until": episode.ended_at}
-    signals.figures_changed.send(Episode, recording=episode.recording, **span)
-
-
-def recount(episode: Episode, former_kind: str) -> None:
-    """It has been reviewed, added or removed."""
-    if {episode.kind, episode.found_kind, former_kind}.intersection(BEATLESS):
-        minutes.refresh_span(episode.recording, episode.start_s, episode.end_s)
-    _note_af(episode, former_kind)
-    announce(episode)
+    if any(row.kind in kinds or former_kind in kinds for row, former_kind in changed):
+        standing = Episode.objects.filter(patient=recording.patient_id, kind__in=kinds).standing()
+        Patient.objects.filter(pk=recording.patient_id).update(af_known=standing.exists())
+    if changed:
+        since, until = min(row.started_at for row, _ in changed), max(row.ended_at for row, _ in changed)
+        signals.figures_changed.send(Episode, recording=recording, since=since, until=until)
 
 
 def _finite(value: Any) -> Any:
@@ -94,7 +81,7 @@ def _finite(value: Any) -> Any:
 
 
 def _superseded(analysis: AnalysisPass, ahead: Sequence[AnalysisPass]) -> QuerySet[Episode]:
-    return analysis.recording.episodes.filter(Q(found_by=None) | Q(found_by__in=ahead))
+    return analysis.recording.episodes.filter(Q(found_by=None) | Q(found_by__in=ahead)).exclude(found_kind="")
 
 
 def _new_row(analysis: AnalysisPass, episode: findings.Episode, ahead: Sequence[AnalysisPass]) -> Episode:
@@ -102,7 +89,7 @@ def _new_row(analysis: AnalysisPass, episode: findings.Episode, ahead: Sequence[
     row = Episode(recording=recording, patient_id=recording.patient_id, kind=episode.kind)
     row.found_at = None if analysis.quiet else timezone.now()
     if ahead:
-        # Taking a row over keeps its review and the links to it. An ongoing one is still being written.
+        # Taking a row over keeps the links to it. An ongoing one is still being written.
         ended = _superseded(analysis, ahead).filter(found_kind=episode.kind, ongoing=False)
         overlapping = ended.filter(start_s__lte=episode.end_s, end_s__gte=episode.start_s)
         row = overlapping.order_by("-verdict", "start_s").first() or row
@@ -112,32 +99,12 @@ def _new_row(analysis: AnalysisPass, episode: findings.Episode, ahead: Sequence[
     return row
 
 
-def drop_overtaken(analysis: AnalysisPass, overtaken: AnalysisPass) -> None:
-    """`analysis` has covered all that `overtaken` did. What it did not find again goes, unless reviewed."""
-    recording = analysis.recording
-    twins = recording.episodes.filter(found_by=analysis, verdict="")
+def drop_overtaken(analysis: AnalysisPass, overtaken: AnalysisPass) -> list[Episode]:
+    """`analysis` has covered all that `overtaken` did. Removes and returns what it did not find again."""
+    fs_hz = analysis.recording.fs_hz
     old = _superseded(analysis, [overtaken]).filter(
-        end_s__gte=analysis.origin / recording.fs_hz, start_s__lte=analysis.position / recording.fs_hz
+        end_s__gte=analysis.origin / fs_hz, start_s__lte=analysis.position / fs_hz
     )
-    for reviewed in old.exclude(verdict=""):
-        overlapping = twins.filter(start_s__lte=reviewed.end_s, end_s__gte=reviewed.start_s)
-        if twin := overlapping.filter(kind__in=(reviewed.kind, reviewed.found_kind)).first():
-            _hand_over_review(reviewed, twin)
-    gone = list(old.filter(verdict=""))
-    old.filter(verdict="").delete()
-    for episode in gone:
-        recount(episode, episode.kind)
-    old.update(ongoing=False)
-
-
-def _hand_over_review(reviewed: Episode, twin: Episode) -> None:
-    if not reviewed.found_kind:
-        if not twin.ongoing:
-            twin.delete()  # A person has marked this one already, with limits of their own.
-        return
-    twin.kind, twin.verdict = reviewed.kind, reviewed.verdict
-    twin.reviewed_by_id, twin.reviewed_at = reviewed.reviewed_by_id, reviewed.reviewed_at
-    twin.save()
-    reviewed.reviews.update(episode=twin)
-    reviewed.delete()
-    recount(twin, twin.found_kind)
+    gone = list(old)
+    old.delete()
+    return gone

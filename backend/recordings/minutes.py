@@ -1,11 +1,9 @@
 """Writing beats and quality into `Minute` rows, and keeping their roll-ups true."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Sequence
 from datetime import datetime
 
 import numpy as np
-from django.db import transaction
-from django.utils import timezone
 
 from analysis import metrics
 from analysis.analyser import model_version
@@ -13,14 +11,16 @@ from analysis.findings import Beats, Findings, Quality
 from backend.core import sql
 from backend.recordings import beat_codec, signals
 from backend.recordings.beat_codec import MINUTE_MS
-from backend.recordings.models import NOT_ANALYSED, Minute, Recording, Recount
-from backend.recordings.selectors import read_beats, standing_episodes
+from backend.recordings.models import NOT_ANALYSED, Minute, Recording
+from backend.recordings.replay.beats import corrected, mark_noise
+from backend.recordings.replay.steps import Scope
+from backend.recordings.selectors import beat_steps, read_beats, standing_episodes
 
 _IN_SPAN = 'recording_id = %s AND "index" BETWEEN %s AND %s'
 _CONTEXT_MINUTES = metrics.CONTEXT_S // 60
 # VF is dated back by less than this, over beats that are stored already.
 _BACKDATED_MS = 15_000
-_MINUTES_AT_ONCE = 120
+AT_ONCE = 120
 
 
 def store(
@@ -28,6 +28,7 @@ def store(
     findings: Sequence[Findings],
     replacing_ms: tuple[int, int],
     time_at: Callable[[float], datetime],
+    thresholds: str = "",
 ) -> list[Minute]:
     """Beats already stored in the range (from, to] were another pass's, and make way for the new ones."""
     beats = np.concatenate([found.beats for found in findings])
@@ -58,39 +59,21 @@ def store(
             inside = seconds // 60 == index
             graded[seconds[inside] % 60] = quality[inside]
             row.beats, row.quality = beat_codec.pack(own, index), graded.tobytes()
-            row.model_version = model_version()
+            row.model_version, row.thresholds = model_version(), thresholds
         every_beat.append(own)
-    written = _roll_up(recording, rows, first, np.concatenate(every_beat))
-    if recording.has_corrections:
-        return _refresh(recording, first, indexes[-1])
-    return written
-
-
-def refresh(recording: Recording, times_s: Iterable[float]) -> None:
-    """Count again the minutes in which something changed at these times, and those that look back on them."""
-    touched = np.unique(np.fromiter(times_s, float) // 60).astype(int)
-    for run in np.split(touched, np.flatnonzero(np.diff(touched) > 1 + _CONTEXT_MINUTES) + 1):
-        for first in range(int(run[0]), int(run[-1]) + 1, _MINUTES_AT_ONCE) if len(run) else ():
-            _refresh(recording, first, min(first + _MINUTES_AT_ONCE - 1, int(run[-1])) + _CONTEXT_MINUTES)
+    standing = np.concatenate(every_beat)
+    if steps := beat_steps(recording, min(rows) * 60, (indexes[-1] + 1) * 60):
+        standing = corrected(standing, steps)
+    return _roll_up(recording, rows, first, standing)
 
 
 def refresh_span(recording: Recording, start_s: float, end_s: float) -> None:
-    first, last = int(start_s // 60), int(end_s // 60) + _CONTEXT_MINUTES
-    if last - first < _MINUTES_AT_ONCE:
-        _refresh(recording, first, last)
+    """Count these minutes again, and those that look back on them. A worker does it if they are many."""
+    first, last = max(int(start_s // 60), 0), int(end_s // 60) + _CONTEXT_MINUTES
+    if last - first < AT_ONCE:
+        refresh(recording, first, last)
     else:
         recording.recounts.create(first=first, last=last).enqueue()
-
-
-@transaction.atomic
-def advance_recount(recount: Recount) -> None:
-    """The newest minutes first, since those are the ones being looked at."""
-    recording = Recording.objects.select_for_update().get(pk=recount.recording_id)
-    first = max(recount.first, recount.last - _MINUTES_AT_ONCE + 1)
-    _refresh(recording, first, recount.last)
-    recount.release(timezone.now() if first > recount.first else None, last=first - 1, attempts=0)
-    if recount.due_at is None:
-        recount.delete()
 
 
 def _rows(recording: Recording, first: int, last: int) -> dict[int, Minute]:
@@ -99,7 +82,7 @@ def _rows(recording: Recording, first: int, last: int) -> dict[int, Minute]:
     }
 
 
-def _refresh(recording: Recording, first: int, last: int) -> list[Minute]:
+def refresh(recording: Recording, first: int, last: int) -> list[Minute]:
     beats = read_beats(recording, (first - _CONTEXT_MINUTES) * 60, (last + 1) * 60)
     return _roll_up(recording, _rows(recording, first, last), first, beats)
 
@@ -114,6 +97,7 @@ def _roll_up(recording: Recording, rows: dict[int, Minute], first: int, beats: B
     for index, row in rows.items():
         quality[index - origin] = np.frombuffer(row.quality, np.uint8)
     span_s = origin * 60, (counted[-1].index + 1) * 60
+    mark_noise(quality.ravel(), span_s[0], beat_steps(recording, *span_s, scope=Scope.NOISE))
     result = metrics.excerpt(*span_s, beats, quality.ravel(), *standing_episodes(recording, *span_s))
     intervals_s = result.intervals_s()
     running_bpm = metrics.running_rates_bpm(intervals_s)

@@ -1,14 +1,16 @@
 import uuid
+from typing import Self
 
 from django.conf import settings
 from django.db import models
 from django.utils import timezone
 
-from analysis.findings import Priority
-from analysis.kinds import kind_names, title
+from analysis.findings import Kind, Priority
+from analysis.kinds import KINDS, Trait, kind_names, kinds_with, title
 from analysis.sensors import SENSORS
 from backend.accounts.models import Device, Patient
 from backend.core.work import Work
+from backend.recordings.replay import steps
 
 MAX_CHUNK_S = 60
 NOT_ANALYSED = 255
@@ -41,6 +43,8 @@ class Recording(models.Model):
     finished = models.BooleanField(default=False)
     received_at = models.DateTimeField(default=timezone.now, help_text="The latest upload.")
     has_corrections = models.BooleanField(default=False)
+    thresholds = models.CharField(max_length=64, blank=True, help_text="A reader's, for a re-analysis.")
+    thresholds_until = models.BigIntegerField(default=0, help_text="Later samples follow the patient's.")
 
     class Meta:
         # No index on what each upload changes: PostgreSQL can then update the row in place.
@@ -104,6 +108,7 @@ class Minute(models.Model):
     index = models.IntegerField()
     started_at = models.DateTimeField()
     model_version = models.CharField(max_length=32)
+    thresholds = models.CharField(max_length=64, blank=True, help_text="Blank if they were not recorded.")
     beats = models.BinaryField(default=b"")
     quality = models.BinaryField(help_text="A Quality for each second; 255 where not analysed.")
     recorded_s = models.SmallIntegerField(default=0, help_text="Analysed seconds that are no gap.")
@@ -141,20 +146,42 @@ class Recount(Work):
     recording = models.ForeignKey(Recording, models.CASCADE, related_name="recounts")
     first = models.IntegerField()
     last = models.IntegerField()
+    episodes = models.BooleanField(default=False, help_text="Its episodes must first follow the edits.")
 
     def __str__(self) -> str:
         return f"Recount {self.pk}"
 
 
+_ARRESTS = (*kinds_with(Trait.FIBRILLATION), Kind.ASYSTOLE)
+_USUALLY_HIGH = [kind for kind, about in KINDS.items() if about.colour == "high"]
+IS_EMERGENCY = (
+    models.Q(priority=Priority.HIGH)
+    | models.Q(kind__in=_ARRESTS)
+    # One that was found before episodes were graded has the usual priority of its kind.
+    | models.Q(priority=None, kind__in=_USUALLY_HIGH)
+)
+
+
+class Episodes(models.QuerySet["Episode"]):
+    def standing(self) -> Self:
+        return self.exclude(verdict__in=(steps.REJECTED, steps.REPLACED))
+
+    def unreviewed(self) -> Self:
+        return self.filter(verdict="").exclude(kind=Kind.UNREADABLE)
+
+
 class Episode(models.Model):
+    """`kind` and the review follow from the edits. So does the whole row, if the analyser did not find it."""
+
     class Verdict(models.TextChoices):
-        CONFIRMED = "confirmed"
-        REJECTED = "rejected"
+        CONFIRMED = steps.CONFIRMED
+        REJECTED = steps.REJECTED
+        REPLACED = steps.REPLACED, "Replaced by edits"
 
     recording = models.ForeignKey(Recording, models.CASCADE, related_name="episodes", db_index=False)
     patient = models.ForeignKey(Patient, models.CASCADE, related_name="episodes", db_index=False)
     found_by = models.ForeignKey(AnalysisPass, models.SET_NULL, null=True, blank=True)
-    found_kind = models.CharField(max_length=16, blank=True, help_text="Blank if a person added it.")
+    found_kind = models.CharField(max_length=16, blank=True, help_text="Blank if it comes from edits.")
     kind = models.CharField(max_length=16, choices=kind_names, help_text="After any relabelling.")
     start_s = models.FloatField()
     end_s = models.FloatField()
@@ -179,6 +206,8 @@ class Episode(models.Model):
     reviewed_by = models.ForeignKey(settings.AUTH_USER_MODEL, models.PROTECT, null=True, blank=True)
     reviewed_at = models.DateTimeField(null=True, blank=True)
 
+    objects = Episodes.as_manager()
+
     class Meta:
         indexes = [
             models.Index(fields=["recording", "start_s"]),
@@ -196,31 +225,68 @@ class Episode(models.Model):
     @property
     def title(self) -> str:
         """The evidence speaks of the kind that was found, and not of one that a reviewer chose."""
-        return title(self.kind, self.evidence if self.kind == self.found_kind else {})
+        return title(self.kind, self.evidence if self.found_kind in ("", self.kind) else {})
 
     @property
     def duration_s(self) -> float:
         return self.end_s - self.start_s
 
 
-class EpisodeReview(models.Model):
-    """Every decision on an episode, kept when a later one replaces it."""
+class Edit(models.Model):
+    """One line of a patient's edit log. Undoing and redoing are lines too, and none is ever removed."""
 
-    episode = models.ForeignKey(Episode, models.CASCADE, related_name="reviews")
+    patient = models.ForeignKey(Patient, models.CASCADE, related_name="edits")
+    description = models.CharField(max_length=300)
+    made_by = models.ForeignKey(settings.AUTH_USER_MODEL, models.PROTECT, related_name="+")
+    made_at = models.DateTimeField(default=timezone.now)
+    since = models.DateTimeField(help_text="The first moment of the record that it concerns.")
+    until = models.DateTimeField()
+    undone = models.BooleanField(default=False)
+    reverses = models.ForeignKey(
+        "self",
+        models.SET_NULL,
+        null=True,
+        blank=True,
+        related_name="+",
+        help_text="It undoes or redoes this.",
+    )
+
+    def __str__(self) -> str:
+        return f"Edit {self.pk}"
+
+
+class EpisodeReview(models.Model):
+    """A verdict on the episode of `former_kind` between two times."""
+
+    edit = models.ForeignKey(Edit, models.CASCADE, related_name="reviews")
+    recording = models.ForeignKey(Recording, models.CASCADE, related_name="reviews", db_index=False)
+    episode = models.ForeignKey(Episode, models.SET_NULL, null=True, blank=True, help_text="At the time.")
+    former_kind = models.CharField(max_length=16, blank=True, help_text="Blank: it adds an episode.")
+    start_s = models.FloatField(default=0)
+    end_s = models.FloatField(default=0)
     verdict = models.CharField(max_length=9, choices=Episode.Verdict)
     kind = models.CharField(max_length=16, choices=kind_names)
+    new_start_s = models.FloatField(default=0)
+    new_end_s = models.FloatField(default=0)
+    rate_bpm = models.FloatField(null=True, blank=True)
     made_by = models.ForeignKey(settings.AUTH_USER_MODEL, models.PROTECT)
     made_at = models.DateTimeField(default=timezone.now)
+
+    class Meta:
+        indexes = [models.Index(fields=["recording", "end_s"])]
 
     def __str__(self) -> str:
         return f"Episode review {self.pk}"
 
 
 class BeatCorrection(models.Model):
-    """A person's label for the beats at some times. Times outlive re-analysis; beat numbers would not."""
+    """A label for the beats at some times, or between two. `replay.steps.Scope` says which."""
 
+    edit = models.ForeignKey(Edit, models.CASCADE, related_name="corrections")
     recording = models.ForeignKey(Recording, models.CASCADE, related_name="corrections", db_index=False)
+    scope = models.CharField(max_length=9, default=steps.Scope.BEAT.value)
     label = models.CharField(max_length=1, blank=True, help_text="Blank: these are not beats.")
+    only = models.CharField(max_length=1, blank=True, help_text="Beats with other labels are left alone.")
     times_ms = models.BinaryField(help_text="Sorted little-endian int64.")
     count = models.IntegerField()
     first_s = models.FloatField()
@@ -233,6 +299,31 @@ class BeatCorrection(models.Model):
 
     def __str__(self) -> str:
         return f"Beat correction {self.pk}"
+
+
+class ThresholdChange(models.Model):
+    """A reader's order to analyse a recording again."""
+
+    edit = models.ForeignKey(Edit, models.CASCADE, related_name="threshold_changes")
+    recording = models.ForeignKey(Recording, models.CASCADE, related_name="threshold_changes")
+    former = models.CharField(max_length=64)
+    thresholds = models.CharField(max_length=64)
+
+    def __str__(self) -> str:
+        return f"Threshold change {self.pk}"
+
+
+class ChosenStrip(models.Model):
+    """A stretch that a reader wants in the report."""
+
+    edit = models.ForeignKey(Edit, models.CASCADE, related_name="strips")
+    recording = models.ForeignKey(Recording, models.CASCADE, related_name="chosen_strips")
+    title = models.CharField(max_length=100)
+    start_s = models.FloatField()
+    end_s = models.FloatField()
+
+    def __str__(self) -> str:
+        return f"Chosen strip {self.pk}"
 
 
 class Event(models.Model):

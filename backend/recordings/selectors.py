@@ -9,15 +9,15 @@ from django.db.models import Min, QuerySet
 from numpy.typing import NDArray
 
 from analysis import findings, sample_codec
-from analysis.findings import Beats, blank_beats
+from analysis.findings import Beats
 from analysis.kinds import Kind, Trait, kinds_with
 from backend.accounts.models import Patient
 from backend.core import sql
 from backend.recordings import beat_codec
-from backend.recordings.models import MAX_CHUNK_S, NOT_ANALYSED, Chunk, Episode, Recording
+from backend.recordings.models import MAX_CHUNK_S, NOT_ANALYSED, Chunk, Episode, Episodes, Recording
+from backend.recordings.replay import beats as edited
+from backend.recordings.replay.steps import REJECTED, REPLACED, BeatStep, Scope
 
-# A correction belongs to the nearest beat within this distance: re-analysis moves a mark a little.
-SAME_BEAT_S = 0.1
 BEATLESS = kinds_with(Trait.FIBRILLATION | Trait.STANDSTILL)
 
 
@@ -56,6 +56,16 @@ def chunks_between(recording: Recording, start_sample: int, end_sample: int) -> 
     return recording.chunks.filter(start__gte=earliest, start__lt=end_sample, end__gt=start_sample)
 
 
+def chunks_holding(recording: Recording, samples: NDArray[np.int64]) -> list[Chunk]:
+    """`samples` are sorted. The chunks between them are not fetched."""
+    if not len(samples):
+        return []
+    near = chunks_between(recording, int(samples[0]), int(samples[-1]) + 1)
+    starts, ends = np.array(list(near.values_list("start", "end")), np.int64).reshape(-1, 2).T
+    wanted = starts[samples.searchsorted(starts) < samples.searchsorted(ends)]
+    return list(recording.chunks.filter(start__in=wanted.tolist()))
+
+
 def read_signal(recording: Recording, start_sample: int, end_sample: int) -> Signal:
     """Exactly the samples asked for; those outside the recording are missing."""
     chunks = list(chunks_between(recording, start_sample, end_sample)) if start_sample < end_sample else []
@@ -66,36 +76,26 @@ def read_beats(recording: Recording, start_s: float, end_s: float, corrected: bo
     from_s, to_s = start_s - 1, end_s + 1  # A correction near the edge may belong to a beat beyond it.
     minutes = recording.minutes.filter(index__range=(from_s // 60, to_s // 60)).order_by("index")
     beats = beat_codec.unpack(minutes.values_list("index", "beats"))
-    if corrected and recording.has_corrections:
-        for label, times_ms in (
-            recording.corrections.filter(last_s__gte=from_s, first_s__lte=to_s)
-            .order_by("pk")
-            .values_list("label", "times_ms")
-        ):
-            times_s = np.frombuffer(times_ms, "<i8") / 1000
-            beats = _corrected(beats, times_s[(from_s <= times_s) & (times_s <= to_s)], label)
+    if corrected and (steps := beat_steps(recording, from_s, to_s)):
+        beats = edited.corrected(beats, steps)
     return beats[(start_s <= beats["time_s"]) & (beats["time_s"] < end_s)]
 
 
-def _corrected(beats: Beats, times_s: NDArray[np.float64], label: str) -> Beats:
-    fenced_s = np.concatenate([[-np.inf], beats["time_s"], [np.inf]])
-    after = np.searchsorted(fenced_s, times_s)
-    nearest = after - (times_s - fenced_s[after - 1] <= fenced_s[after] - times_s)
-    found = np.abs(fenced_s[nearest] - times_s) <= SAME_BEAT_S
-    chosen = nearest[found] - 1
-    if not label:
-        return np.delete(beats, chosen)
-    added = blank_beats(int((~found).sum()))
-    added["time_s"] = times_s[~found]
-    chosen = np.concatenate([chosen, len(beats) + np.arange(len(added))])
-    beats = np.concatenate([beats, added])
-    beats["label"][chosen], beats["confidence"][chosen], beats["doubtful"][chosen] = label, 1, False
-    beats["bundle_branch_block"][chosen] &= label == "N"
-    beats["paced"][chosen] &= label == "Q"
-    return beats[np.argsort(beats["time_s"], kind="stable")]
+def beat_steps(recording: Recording, start_s: float, end_s: float, **only: str) -> list[BeatStep]:
+    """The edits of beats that stand, in order, and cut to this stretch."""
+    if not recording.has_corrections:
+        return []
+    rows = recording.corrections.filter(last_s__gte=start_s, first_s__lte=end_s, edit__undone=False, **only)
+    steps = []
+    for *fields, times_ms in rows.order_by("edit", "pk").values_list(*BeatStep._fields[:-1], "times_ms"):
+        times_s = np.frombuffer(times_ms, "<i8") / 1000
+        steps.append(BeatStep._make([*fields, times_s[(start_s <= times_s) & (times_s <= end_s)]]))
+    return steps
 
 
-def read_quality(recording: Recording, start_s: float, end_s: float) -> NDArray[np.uint8]:
+def read_quality(
+    recording: Recording, start_s: float, end_s: float, corrected: bool = True
+) -> NDArray[np.uint8]:
     """A `Quality`, or `NOT_ANALYSED`, for each second from floor(start_s) to ceil(end_s)."""
     first_s, last_s = math.floor(start_s), math.ceil(end_s)
     first, last = first_s // 60, last_s // 60
@@ -104,30 +104,37 @@ def read_quality(recording: Recording, start_s: float, end_s: float) -> NDArray[
         "index", "quality"
     ):
         quality[index - first] = np.frombuffer(seconds, np.uint8)
+    if corrected:
+        edited.mark_noise(
+            quality.ravel(), first * 60, beat_steps(recording, first_s, last_s, scope=Scope.NOISE)
+        )
     return quality.ravel()[first_s - first * 60 : last_s - first * 60]
 
 
-def episodes_between(recording: Recording, start_s: float, end_s: float) -> QuerySet[Episode]:
+def episodes_between(recording: Recording, start_s: float, end_s: float) -> Episodes:
     """Rejected ones too."""
-    return recording.episodes.filter(start_s__lte=end_s, end_s__gte=start_s).order_by("start_s", "kind")
+    near = Episode.objects.filter(recording=recording, start_s__lte=end_s, end_s__gte=start_s)
+    return near.exclude(verdict=REPLACED).order_by("start_s", "kind")
 
 
 def standing_episodes(
     recording: Recording, start_s: float, end_s: float
 ) -> tuple[list[findings.Episode], list[tuple[float, float]]]:
-    """The episodes that no review has rejected, and the stretches that a review has left with no beats."""
+    """The episodes of the corrected record, and the stretches that a review has left with no beats."""
     episodes, beatless_s = [], []
     for kind, found_kind, verdict, from_s, to_s, rate_bpm in sql.rows(
         "SELECT kind, found_kind, verdict, start_s, end_s, rate_bpm FROM recordings_episode "
         "WHERE recording_id = %s AND end_s >= %s AND start_s <= %s ORDER BY start_s, kind",
         *(recording.pk, float(start_s), float(end_s)),
     ):
-        stands = verdict != Episode.Verdict.REJECTED
+        stands = verdict not in (REJECTED, REPLACED)
         if stands:
             # An episode that goes on past the stretch has a rate from other time too, which still moves.
             known_bpm = rate_bpm if to_s <= end_s else None
             episodes.append(findings.Episode(Kind(kind), from_s, to_s, to_s, rate_bpm=known_bpm))
-        if found_kind in BEATLESS and not (stands and kind in BEATLESS):
+        # A pause that edits have replaced had its beats put right.
+        lacks_beats = kinds_with(Trait.FIBRILLATION) if verdict == REPLACED else BEATLESS
+        if (found_kind or kind) in lacks_beats and not (stands and kind in BEATLESS):
             beatless_s.append((from_s, to_s))
     return episodes, beatless_s
 

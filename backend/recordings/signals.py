@@ -16,3 +16,6 @@ figures_changed = Signal()
 
 # event: a new Event row.
 event_received = Signal()
+
+# edit: a new line of the edit log.
+record_edited = Signal()

@@ -4,6 +4,7 @@ from typing import Any
 from django import forms
 from django.utils import timezone
 
+from backend.accounts.models import Patient
 from backend.ui.fields import LocalTimeField
 
 MAX_DAYS = 92
@@ -30,8 +31,19 @@ class PeriodForm(forms.Form):
 
 class InterpretationForm(forms.Form):
     interpretation = forms.CharField(
-        widget=forms.Textarea({"rows": 7, "dir": "auto"}),
+        widget=forms.Textarea({"rows": 11, "dir": "auto"}),
         max_length=MAX_INTERPRETATION_CHARACTERS,
         required=False,
     )
     fingerprint = forms.CharField(widget=forms.HiddenInput, required=False)
+
+    def clean_interpretation(self) -> str:
+        return str(self.cleaned_data["interpretation"]).replace("\r\n", "\n")
+
+
+class ParticularsForm(forms.ModelForm):  # type: ignore[type-arg]
+    """Kept with the patient, for their next report too."""
+
+    class Meta:
+        model = Patient
+        fields = ["record_number", "sex", "indication", "medication"]

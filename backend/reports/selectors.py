@@ -1,26 +1,18 @@
-from backend.recordings.models import EpisodeReview
-from backend.recordings.selectors import seconds_at
-from backend.recordings.spans import spans_between
+from django.db.models import QuerySet
+
+from backend.recordings.models import IS_EMERGENCY, Edit, Episode, Episodes
 from backend.reports.models import Report
 
 
-def corrected_since(report: Report) -> bool:
-    """Whether anything in the report's period was corrected after its PDF was made."""
+def edits_since(report: Report) -> QuerySet[Edit]:
+    """Those in the report's period that came after its PDF was made."""
     if report.busy or report.made_at is None:
-        return False
-    spans = spans_between(report.patient, report.starts_at, report.ends_at, report.recording)
-    reviews = EpisodeReview.objects.filter(
-        made_at__gt=report.made_at,
-        episode__recording__in=[span.recording for span in spans],
-        episode__started_at__lt=report.ends_at,
-        episode__ended_at__gt=report.starts_at,
-    )
-    return reviews.exists() or any(
-        recording.corrections.filter(
-            made_at__gt=report.made_at,
-            last_s__gte=seconds_at(recording, start),
-            first_s__lte=seconds_at(recording, end),
-        ).exists()
-        for recording, start, end in spans
-        if recording.has_corrections
-    )
+        return Edit.objects.none()
+    within = {"since__lte": report.ends_at, "until__gte": report.starts_at}
+    return report.patient.edits.filter(made_at__gt=report.made_at, **within).order_by("pk")
+
+
+def unreviewed_emergencies(report: Report) -> Episodes:
+    within = {"started_at__lte": report.ends_at, "ended_at__gte": report.starts_at}
+    found = Episode.objects.filter(IS_EMERGENCY, patient=report.patient, **within).unreviewed()
+    return (found.filter(recording=report.recording) if report.recording else found).order_by("started_at")

@@ -6,7 +6,7 @@ from dataclasses import replace
 from datetime import datetime
 
 import numpy as np
-from django.db.models import F
+from django.db.models import F, Q
 from numpy.typing import NDArray
 
 from analysis.findings import Beats, Episode, Quality
@@ -29,7 +29,9 @@ class StoredStream:
         self.rows = selectors.episodes_between(recording, self.start_s, self.end_s)
         episodes, beatless_s = selectors.standing_episodes(recording, self.start_s, self.end_s)
         # One that goes on past the period is still changing.
-        unchanged = self.rows.filter(kind=F("found_kind"), end_s__lte=self.end_s)
+        unchanged = self.rows.filter(
+            Q(found_kind=F("kind")) | Q(found_kind=""), end_s__lte=self.end_s
+        ).standing()
         evidence = {row[:2]: row[2] for row in unchanged.values_list("kind", "start_s", "evidence")}
         self.episodes: Sequence[Episode] = [
             replace(each, evidence=evidence.get((each.kind, each.start_s), {})) for each in episodes
@@ -53,11 +55,17 @@ class StoredStream:
     def seconds_at(self, when: datetime) -> float:
         return selectors.seconds_at(self.recording, when)
 
-    def model_versions(self) -> set[str]:
+    def of_minutes(self, column: str) -> set[str]:
         minutes = self.recording.minutes.filter(
             index__range=(self.start_s // 60, math.ceil(self.end_s / 60) - 1)
         )
-        return set(minutes.values_list("model_version", flat=True).distinct())
+        return set(minutes.values_list(column, flat=True).distinct())
+
+    def chosen_strips(self) -> list[tuple[str, float, float]]:
+        own = self.recording.chosen_strips.filter(
+            edit__undone=False, start_s__range=(self.start_s, self.end_s)
+        )
+        return list(dict.fromkeys(own.order_by("start_s").values_list("title", "start_s", "end_s")))
 
     def awaits_analysis(self) -> bool:
         return selectors.analysed_until_s(self.recording) < self.end_s - 1

@@ -1,3 +1,4 @@
+from copy import copy
 from datetime import datetime, timedelta
 from uuid import UUID
 
@@ -13,9 +14,9 @@ from backend.accounts import audit
 from backend.accounts.access import AuthenticatedRequest, patient_view
 from backend.accounts.models import Patient, Role
 from backend.reports import services
-from backend.reports.forms import MAX_DAYS, InterpretationForm, PeriodForm
+from backend.reports.forms import MAX_DAYS, InterpretationForm, ParticularsForm, PeriodForm
 from backend.reports.models import Report
-from backend.reports.selectors import corrected_since
+from backend.reports.selectors import edits_since, unreviewed_emergencies
 
 _USUAL_PERIOD = timedelta(days=14)
 # Findings in the last moments of a live recording are not final yet.
@@ -34,16 +35,33 @@ def _usual_period(patient: Patient) -> dict[str, datetime]:
     return {"starts_at": max(first.started_at, end - _USUAL_PERIOD), "ends_at": end}
 
 
+def _particulars(request: AuthenticatedRequest, patient: Patient) -> ParticularsForm:
+    return ParticularsForm(request.POST if "indication" in request.POST else None, instance=copy(patient))
+
+
+def _keep(particulars: ParticularsForm) -> bool:
+    """Whether anything changed."""
+    if changed := particulars.is_bound and particulars.has_changed():
+        particulars.instance.save(update_fields=list(particulars.fields))
+    return changed
+
+
 @require_http_methods(["GET", "HEAD", "POST"])
 @patient_view(Role.CARDIOLOGIST, saw="the list of reports")
 def reports(request: AuthenticatedRequest, patient: Patient) -> HttpResponse:
     form = PeriodForm(request.POST if request.method == "POST" else None, initial=_usual_period(patient))
-    if form.is_valid():
+    particulars = _particulars(request, patient)
+    if form.is_valid() and not particulars.errors:
+        _keep(particulars)
         audit.record_change(request, patient, "ordered a report")
         return redirect(services.order_report(patient, request.user, **form.cleaned_data))
     listed = patient.reports.defer("pdf", "interpretation").select_related("created_by").order_by("-pk")
     page = Paginator(listed, 20).get_page(request.GET.get("page"))
-    return render(request, "reports/list.html", {"patient": patient, "form": form, "page": page})
+    return render(
+        request,
+        "reports/list.html",
+        {"patient": patient, "form": form, "particulars": particulars, "page": page},
+    )
 
 
 @require_POST
@@ -69,30 +87,48 @@ def report(request: AuthenticatedRequest, patient: Patient, report_id: UUID) -> 
     form = InterpretationForm(
         initial={"interpretation": report.interpretation, "fingerprint": report.fingerprint}
     )
+    particulars = _particulars(request, patient)
     if request.method == "POST":
         # If this fails, the text stays in the form, beside the figures as they are now.
         form = InterpretationForm(request.POST.dict() | {"fingerprint": report.fingerprint})
         try:
-            if form.is_valid():
-                return _act(request, report, form.cleaned_data["interpretation"])
+            if form.is_valid() and not particulars.errors:
+                return _act(request, report, form.cleaned_data["interpretation"], particulars)
         except services.ReportError as error:
             messages.error(request, str(error))
-    context = {"patient": patient, "report": report, "form": form, "outdated": corrected_since(report)}
+    shown = request.POST.getlist("strips") if request.POST else [key for key, _, on in report.strips if on]
+    context = {
+        "patient": patient,
+        "report": report,
+        "form": form,
+        "particulars": particulars,
+        "strips": [(key, title, key in shown) for key, title, _ in report.strips],
+        "outdated": edits_since(report).exists(),
+        "emergencies": unreviewed_emergencies(report),
+        "amendment": report.amendments.defer("pdf").first(),
+        "amended_by": edits_since(report.amends).select_related("made_by")[:20] if report.amends else (),
+    }
     return render(request, "reports/report.html", context)
 
 
-def _act(request: AuthenticatedRequest, report: Report, interpretation: str) -> HttpResponse:
-    action = request.POST.get("action")
+def _act(
+    request: AuthenticatedRequest, report: Report, interpretation: str, particulars: ParticularsForm
+) -> HttpResponse:
+    action, strips = request.POST.get("action"), request.POST.getlist("strips")
     if action == "discard":
         services.discard(report)
         audit.record_change(request, report.patient, "discarded a draft report")
         messages.success(request, "The draft was discarded.")
         return redirect("reports:list", report.patient_id)
+    if _keep(particulars) and action == "sign":
+        action = "save"
+        messages.info(request, "Not signed yet: the patient's details changed. Check the new draft.")
     if action == "sign":
-        services.sign(report, request.user, interpretation, request.POST.get("fingerprint", ""))
+        seen, warned = request.POST.get("fingerprint", ""), "despite_emergencies" in request.POST
+        services.sign(report, request.user, interpretation, strips, seen, warned)
         audit.record_change(request, report.patient, "signed a report")
     else:
-        services.remake(report, interpretation)
+        services.remake(report, "" if action == "redraft" else interpretation, strips)
         audit.record_change(request, report.patient, "changed a draft report")
     return redirect(report)
 

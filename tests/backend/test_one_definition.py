@@ -124,7 +124,7 @@ def test_on_a_story_with_gaps_and_after_its_review(phone, cardiologist, at_once)
     )
     recording.refresh_from_db()
     after, _ = assert_stored_views_agree(recording)
-    assert (after[0], after[-1]) == (0, 0)
+    assert (after[0], after[-1]) == (0, 1)  # The removed beats have left a pause.
 
 
 @pytest.mark.slow

@@ -9,6 +9,7 @@ from datetime import datetime, timedelta
 import numpy as np
 import pypdf
 import pytest
+from django.db.models import F
 from django.test import Client
 from django.urls import reverse
 
@@ -17,7 +18,7 @@ from backend.accounts.models import Patient, User
 from backend.alerts import watchdog
 from backend.alerts.models import Alert
 from backend.challenges.models import Challenge
-from backend.recordings import selectors
+from backend.recordings import edit_log, selectors
 from backend.recordings.models import Recording
 from backend.reports.models import Report
 from tests.backend.helpers import Phone, run_due_work
@@ -209,3 +210,18 @@ def test_open_alerts_become_one_incident_that_wants_the_same_answers(release, se
         assert answered_at or incident.needs_answer
     incidents = Alert.objects.filter(closed_at=None).exclude(kind="low_battery")
     assert incidents.count() == incidents.values("patient").distinct().count()
+
+
+def test_corrections_are_in_the_edit_log_and_can_be_undone(release, service):
+    recording = Recording.objects.get(uuid=release.facts["holter"]["recording"])
+    run_due_work()
+    assert set(recording.episodes.exclude(verdict="").values_list("kind", "verdict")) == {
+        ("bigeminy", "confirmed"),
+        ("pause", "confirmed"),
+        ("af", "rejected"),
+    }
+    for edit in recording.patient.edits.order_by("-pk"):
+        edit_log.reverse(edit, edit.made_by, undo=True)
+    found, corrected = (selectors.read_beats(recording, 0, 10, corrected=flag) for flag in (False, True))
+    assert corrected["label"].tolist() == found["label"].tolist()
+    assert not recording.episodes.exclude(verdict="", kind=F("found_kind")).exists()

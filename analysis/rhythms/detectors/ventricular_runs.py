@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from analysis.findings import MAX_PACED_BPM, SUSTAINED_VT_S, VT_BPM, Kind
+from analysis.kinds import SALVO_BEATS, ventricular_term
 from analysis.metrics import RUN_BEATS, TACHYCARDIA_BEATS
 from analysis.rhythms.detector import Context, Detector
 from analysis.rhythms.features.rr_intervals import Beat
@@ -21,18 +22,13 @@ _RAGGED_BEATS, _CLEAN_BEATS = 24, 3
 _MAX_RR_S, _MAX_ESCAPE_RR_S = 1.2, 3.0
 _HOLD_S = 2.5  # One capture beat does not end VT, nor do a few beats that were not read.
 _SINUS_BEATS, _SLOWER = 2, 1.2  # This many conducted beats do, if their rate is that much lower.
-# Up to five slow beats after a premature one are a salvo. An idioventricular rhythm begins late, or lasts.
-_SALVO_BEATS, _PREMATURE = 5, 0.85
+# An idioventricular rhythm begins late, or lasts.
+_PREMATURE = 0.85
 # The mean confidence that a run needs; less where the signal itself looks ventricular.
 _SURE, _SURE_IF_BACKED = 0.6, 0.4
 _BACKED_LOG_ODDS = -2.5
 _SAME_RATE = 0.04
-_NON_SUSTAINED = "Non-sustained VT"
 _MANY_SHAPES = "beats of many shapes, and then a clean signal"
-
-
-def _run_term(beats: int) -> str:
-    return "Ventricular triplet" if beats == RUN_BEATS else "Ventricular salvo"
 
 
 @dataclass
@@ -173,7 +169,8 @@ class VentricularRuns(Detector):
     def _release(self, now_s: float, log: EpisodeLog, rule: str = _MANY_SHAPES) -> None:
         held, self.held = self.held, {}
         is_vt = held["beats"] >= TACHYCARDIA_BEATS and held["rate_bpm"] > VT_BPM
-        kind, term = (Kind.VT, _NON_SUSTAINED) if is_vt else (Kind.PVC_RUN, _run_term(int(held["beats"])))
+        kind = Kind.VT if is_vt else Kind.PVC_RUN
+        term = ventricular_term(kind, int(held["beats"]), 0)
         if not log.ongoing(kind):
             evidence = {"rule": rule, "beats": int(held["beats"])}
             log.report(
@@ -220,7 +217,7 @@ class VentricularRuns(Detector):
         sustained = end_s - start_s >= SUSTAINED_VT_S
         evidence = self.signal.get("evidence", {}) | {
             "rule": "sustained: 30 s or more" if sustained else "non-sustained: under 30 s",
-            "term": "Sustained VT" if sustained else _NON_SUSTAINED,
+            "term": ventricular_term(Kind.VT, self.vt_beats, end_s - start_s),
             "sustained": sustained,
             "beats": self.vt_beats,
             "vote_beats": "VT" if self.runs else "no run",
@@ -266,7 +263,7 @@ class VentricularRuns(Detector):
                 self._hold()
                 self._release(now_s, log, "ventricular beats, faster than the pacemaker")
                 return
-            is_ivr = self._rate_bpm() <= VT_BPM and (self.began_late or self.count > _SALVO_BEATS)
+            is_ivr = self._rate_bpm() <= VT_BPM and (self.began_late or self.count > SALVO_BEATS)
             is_ivr = (is_ivr and (self.count >= _LONG_RUN_BEATS or not self.ragged)) or log.ongoing(
                 Kind.IVR
             ) is not None
@@ -277,7 +274,9 @@ class VentricularRuns(Detector):
                 now_s=now_s,
                 rate_bpm=self._rate_bpm(),
                 confidence=confidence,
-                evidence=evidence if is_ivr else evidence | {"term": _run_term(self.count)},
+                evidence=evidence
+                if is_ivr
+                else evidence | {"term": ventricular_term(Kind.PVC_RUN, self.count, 0)},
             )
 
     def _rate_bpm(self) -> float:

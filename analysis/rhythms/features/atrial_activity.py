@@ -112,7 +112,7 @@ def _less_template(mv: Rows, phases: Numbers, after_usual: Numbers) -> Rows:
 
 
 def _halved(rows: Numbers) -> Rows:
-    return (rows[:, ::2] + rows[:, 1::2]) / 2
+    return np.asarray((rows[:, ::2] + rows[:, 1::2]) / 2)
 
 
 def _periodicity(rows: Rows, lags: Numbers | slice) -> tuple[Rows, Rows]:

@@ -8,6 +8,7 @@ from django import template
 from analysis.report import wording
 from backend.portal import explanations, urgency
 from backend.portal.forms import KIND_CHOICES, LABEL_CHOICES
+from backend.recordings.corrections import BEAT_NAMES
 from backend.recordings.models import Episode
 
 register = template.Library()
@@ -18,7 +19,7 @@ register.filter("whole", wording.whole)
 
 @register.filter
 def beat_name(label: str) -> str:
-    return explanations.BEAT_NAMES[label]
+    return BEAT_NAMES[label]
 
 
 @register.filter
@@ -40,3 +41,18 @@ def kind_choices() -> list[tuple[str, str]]:
 @register.simple_tag
 def label_choices() -> list[tuple[str, str]]:
     return LABEL_CHOICES
+
+
+@register.simple_tag
+def review_sections() -> list[tuple[str, str, str]]:
+    others = {
+        "families": "Shape families",
+        "plots": "RR plots",
+        "beats": "Beats",
+        "disclosure": "Full disclosure",
+        "log": "Edits",
+    }
+    return [
+        ("episodes", "portal:review", "Episodes"),
+        *((n, f"portal:review_{n}", t) for n, t in others.items()),
+    ]

@@ -19,6 +19,7 @@ from backend.portal.forms import KIND_CHOICES, PlaceForm, TimeForm, WindowForm, 
 from backend.portal.window import read_window
 from backend.recordings import monitor, selectors
 from backend.recordings.models import Recording
+from backend.recordings.replay.beats import SAME_BEAT_S
 
 _LIVE_MODE_S = 30
 guard = patient_view(Role.CARDIOLOGIST, saw="the ECG")
@@ -109,15 +110,13 @@ def selection(request: AuthenticatedRequest, patient: Patient, recording_id: UUI
     if not form.is_valid():
         return JsonResponse({"error": first_error(form)}, status=400)
     time_s = form.cleaned_data["time_s"]
-    near = selectors.episodes_between(
-        recording, time_s - selectors.SAME_BEAT_S, time_s + selectors.SAME_BEAT_S
-    )
+    near = selectors.episodes_between(recording, time_s - SAME_BEAT_S, time_s + SAME_BEAT_S)
     context = {
         "patient": patient,
         "recording": recording,
         "beat": explanations.beat_story(recording, time_s),
         "at": selectors.time_at(recording, time_s),
-        "episodes": near.exclude(kind=Kind.UNREADABLE).prefetch_related("reviews__made_by"),
+        "episodes": near.exclude(kind=Kind.UNREADABLE).select_related("reviewed_by"),
     }
     return render(request, "portal/selection.html", context)
 

@@ -8,15 +8,13 @@ import numpy as np
 from django import template
 
 from analysis.dsp.baseline_filter import BASELINE_MARGIN_S, remove_baseline_wander
-from analysis.findings import Beats
 from analysis.report import paper
 from backend.recordings import selectors
-from backend.recordings.models import Episode, Recording
+from backend.recordings.models import Recording
 
 register = template.Library()
 _MAX_S = 60
 _HEIGHT_MM = 30
-_LABELS_MM = 4
 
 
 @dataclass(frozen=True)
@@ -26,10 +24,10 @@ class _Second:
     missing: str
     mark: tuple[str, str] | None
     """The left edge and width of the marked part, in mm."""
-    labels: list[tuple[str, str]]
 
 
-def _grid(step_mm: int, width_mm: int = paper.MM_PER_S) -> str:
+def _grid(step_mm: int) -> str:
+    width_mm = paper.MM_PER_S
     upright = (f"M{x} 0v{_HEIGHT_MM}" for x in range(0, width_mm + 1, step_mm))
     level = (f"M0 {y}h{width_mm}" for y in range(0, _HEIGHT_MM + 1, step_mm))
     return "".join([*upright, *level])
@@ -51,7 +49,6 @@ def ecg_strip(
     end_s: float,
     mark_from_s: float | None = None,
     mark_to_s: float | None = None,
-    beats: Beats | None = None,
 ) -> dict[str, Any]:
     """The first lead, for up to a minute. The caller checks that the user may see the patient."""
     fs_hz, first = recording.fs_hz, max(0, math.floor(start_s))
@@ -64,8 +61,6 @@ def ecg_strip(
     signal_mv = remove_baseline_wander(np.where(signal.lead_off, np.nan, signal.mv[:, 0]), fs_hz)
     mm_per_mv, zero_mm = paper.fit(signal_mv[(times_s >= first) & (times_s < last)], _HEIGHT_MM)
     began_at = selectors.time_at(recording, first)
-    labelled = [] if beats is None else beats[["time_s", "label"]].tolist()
-    above_mm = _LABELS_MM if labelled else 0
     seconds = []
     for second in range(first, last):
         # A sample beyond each edge joins the line to its neighbours.
@@ -77,12 +72,7 @@ def ecg_strip(
             (times_s[part] - second) * paper.MM_PER_S, zero_mm - mm_per_mv * signal_mv[part]
         )
         clock = f"+{second - first} s" if (second - first) % 5 == 0 else ""
-        labels = [
-            (f"{(time_s - second) * paper.MM_PER_S:.1f}", label)
-            for time_s, label in labelled
-            if abs(time_s - second - 0.5) < 0.6 and time_s < last - 0.05
-        ]
-        seconds.append(_Second(path, clock, missing, _mark(second, mark_from_s, mark_to_s), labels))
+        seconds.append(_Second(path, clock, missing, _mark(second, mark_from_s, mark_to_s)))
     return {
         "recording": recording,
         "began_at": began_at,
@@ -90,27 +80,7 @@ def ecg_strip(
         "marked": any(second.mark for second in seconds),
         "mm_per_mv": mm_per_mv,
         "pulse": f"M0 {zero_mm:.2f}h10v{-mm_per_mv}h5v{mm_per_mv}h8",
-        "view_box": f"0 {-above_mm} {paper.MM_PER_S} {_HEIGHT_MM + above_mm}",
+        "view_box": f"0 0 {paper.MM_PER_S} {_HEIGHT_MM}",
         "fine_grid": _grid(1),
         "bold_grid": _grid(5),
     }
-
-
-@register.inclusion_tag("recordings/strip.html")
-def episode_strip(episode: Episode) -> dict[str, Any]:
-    """An episode's onset, with the beats' labels."""
-    start_s = max(0, math.floor(episode.start_s) - 3)
-    end_s = start_s + (13 if episode.duration_s < 9 else 27)
-    beats = selectors.read_beats(episode.recording, start_s, end_s)
-    return ecg_strip(episode.recording, start_s, end_s, episode.start_s, episode.end_s, beats)
-
-
-@register.inclusion_tag("recordings/strip.html")
-def beat_strip(recording: Recording, time_s: float, beats: Beats) -> dict[str, Any]:
-    start_s = max(0, math.floor(time_s) - 3)
-    return ecg_strip(recording, start_s, start_s + 7, time_s - 0.12, time_s + 0.12, beats)
-
-
-@register.inclusion_tag("recordings/family_beats.html")
-def family_beats(traces: list[str]) -> dict[str, Any]:
-    return {"traces": traces, "fine_grid": _grid(1, 40), "bold_grid": _grid(5, 40)}

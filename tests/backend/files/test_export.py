@@ -37,7 +37,8 @@ def test_corrections_and_symptoms_are_in_the_export(export, recording, phone, ca
     correct_beats(recording, times_s[2:4], "V", cardiologist)
     correct_beats(recording, times_s[5:6], "", cardiologist)
     add_episode(recording, "af", 1, 9, cardiologist)
-    review_episode(add_episode(recording, "vt", 2, 4, cardiologist), "rejected", cardiologist)
+    add_episode(recording, "trigeminy", 2, 4, cardiologist)
+    review_episode(recording.episodes.get(kind="trigeminy"), "rejected", cardiologist)
     phone.event("symptom", at=START + timedelta(seconds=7), symptoms=["dizziness"], note="on the stairs")
     annotations = edfio.read_edf(export(recording=recording.uuid, format="edf").getvalue()).annotations
     assert [each.onset for each in annotations if each.text == "V"] == pytest.approx(times_s[2:4])

@@ -23,9 +23,21 @@ def address(name, patient, *more):
 
 
 def record(
-    patient, length_min=2, start=MONDAY, ventricular=(), doubtful=(), missing_min=(), bad_s=(), **fields
+    patient,
+    length_min=2,
+    start=MONDAY,
+    ventricular=(),
+    doubtful=(),
+    missing_min=(),
+    bad_s=(),
+    atrial=(),
+    extra=(),
+    **fields,
 ):
-    """A beat at 0.5 s past each second: N in family 0, or V in family 1 in the seconds given."""
+    """A beat at 0.5 s past each second: N in family 0, or V in family 1 in the seconds given.
+
+    Each of the `extra` seconds has a second beat, at its start.
+    """
     fields = {"sensor": "file", "fs_hz": FS_HZ, "uv_per_code": 1, "leads": ["II"], "finished": True} | fields
     recording = Recording.objects.create(
         patient=patient,
@@ -51,7 +63,10 @@ def record(
     beats["label"] = np.where(beats["family"], "V", "N")
     beats["doubtful"], beats["confidence"] = np.isin(seconds, doubtful), 0.75
     beats["vote_wavelet_hmm"], beats["vote_rr_model"] = beats["label"], "S"
-    found = Findings(beats[quality == 0], (), quality)
+    beats["label"][np.isin(seconds, atrial)] = "S"
+    early = beats[list(extra)]
+    early["time_s"] -= 0.5
+    found = Findings(np.sort(np.concatenate([beats[quality == 0], early]), order="time_s"), (), quality)
     minutes.store(recording, [found], (-1, 0), lambda seconds: start + timedelta(seconds=seconds))
     return recording
 

@@ -1,4 +1,6 @@
-from backend.recordings.selectors import read_beats
+from backend.portal.beat_day import BeatDay
+from backend.portal.families import families_of
+from backend.recordings.corrections import mark_noise
 from tests.backend.route_table import ANY_CARDIOLOGIST, CARDIOLOGIST, LOGGED_IN, Route
 
 
@@ -7,9 +9,17 @@ def _recording(world):
 
 
 def _family(world):
-    beats = read_beats(world.recording, 0, 20)
-    beat = beats[beats["family"].argmax()]
-    return {"time_s": beat["time_s"], "family": beat["family"], "label": "N"}
+    day = BeatDay(world.recording, 0)
+    return {"chosen": families_of(day)[0].key, "start_s": 0, "end_s": day.end_s, "label": "F"}
+
+
+def _episode(world):
+    return {"chosen": world.episode.pk, "verdict": "confirmed"}
+
+
+def _edit(world):
+    user = world.recording.patient.team.filter(user__role="cardiologist")[0].user
+    return {"action": "undo", "edit": mark_noise(world.recording, 1, 2, user).pk}
 
 
 ROUTES = [
@@ -21,22 +31,26 @@ ROUTES = [
     Route("portal:window", CARDIOLOGIST, _recording, data={"start_s": 0, "length_s": 10}),
     Route("portal:selection", CARDIOLOGIST, _recording, data={"time_s": 30}),
     Route("portal:label_beat", CARDIOLOGIST, _recording, method="post", data={"time_s": 5, "label": "V"}),
-    Route("portal:label_family", CARDIOLOGIST, _recording, method="post", data=_family),
     Route(
-        "portal:add_episode",
+        "portal:label_beats",
+        CARDIOLOGIST,
+        method="post",
+        data=lambda world: {"chosen": f"{world.recording.pk}:5", "label": "V"},
+    ),
+    Route("portal:edit_families", CARDIOLOGIST, _recording, method="post", data=_family),
+    Route(
+        "portal:edit_stretch",
         CARDIOLOGIST,
         _recording,
         method="post",
         data={"kind": "af", "start_s": 1, "end_s": 9},
     ),
-    Route(
-        "portal:judge_episode",
-        CARDIOLOGIST,
-        lambda world: {"episode_id": world.episode.pk},
-        method="post",
-        data={"verdict": "confirmed"},
-    ),
+    Route("portal:judge_episodes", CARDIOLOGIST, method="post", data=_episode),
+    Route("portal:choose_strip", CARDIOLOGIST, method="post", data=_episode),
+    Route("portal:undo", CARDIOLOGIST, method="post", data=_edit),
     Route("portal:review", CARDIOLOGIST),
-    Route("portal:review_beats", CARDIOLOGIST),
-    Route("portal:review_families", CARDIOLOGIST),
+    *(
+        Route(f"portal:review_{name}", CARDIOLOGIST)
+        for name in ("beats", "families", "plots", "disclosure", "log")
+    ),
 ]

@@ -5,12 +5,17 @@ from datetime import timedelta
 import numpy as np
 import pytest
 from axe_playwright_python.sync_playwright import Axe
+from django.db.models import Q
 from django.utils import timezone
 from playwright.sync_api import expect
 from pypdf import PdfReader
 
+from analysis.datasets.records import Data
+from analysis.kinds import KINDS
 from analysis.simulator import parse_script, simulate
-from backend.recordings.models import Monitor, Recording
+from backend.portal.beat_day import BeatDay
+from backend.portal.families import families_of
+from backend.recordings.models import IS_EMERGENCY, Monitor, Recording
 from backend.recordings.selectors import read_beats
 from backend.reports.models import Report
 from tests.backend.helpers import cut, log_in, run_due_work
@@ -26,6 +31,9 @@ INK = """() => {
     return dark.length ? [dark[0], dark.at(-1)] : [NaN, NaN];
   });
 }"""
+ON_SCREEN = """(tiles) => tiles
+  .filter((tile) => tile.getBoundingClientRect().bottom + scrollY <= innerHeight)
+  .map((tile) => Number(tile.dataset.value))"""
 
 
 @pytest.fixture
@@ -73,7 +81,7 @@ def test_from_an_imported_record_through_corrections_to_a_signed_pdf(page, patie
     # Typed faster than the server answers: a ventricular couplet, and one beat removed.
     for key in [*["ArrowRight"] * 4, "v", "ArrowRight", "v", "ArrowRight", "x"]:
         page.keyboard.press(key)
-    sees(page, "Marked not a beat", "#selection")
+    sees(page, "marked as not a beat", "#selection")
     sees(page, cardiologist.name, "#selection")
 
     while recording.corrections.count() < 3:
@@ -87,7 +95,7 @@ def test_from_an_imported_record_through_corrections_to_a_signed_pdf(page, patie
     sees(page, "Being signed")
     run_due_work()
     pdf = page.request.get(page.get_by_role("link", name="Open the signed PDF").get_attribute("href")).body()
-    text = " ".join(PdfReader(io.BytesIO(pdf)).pages[0].extract_text().split())
+    text = " ".join(word for each in PdfReader(io.BytesIO(pdf)).pages for word in each.extract_text().split())
     assert f"{len(found) - 1:,} beats" in text
     assert re.search(rf"Ventricular \(V\) {found.count('V') + 2} \S+ % {found.count('V')} 1 0", text)
     assert f"one ventricular couplet. Signed electronically by {cardiologist.name}" in text
@@ -121,7 +129,7 @@ def test_the_viewer_draws_to_scale_measures_and_corrects(page, patient):
     page.mouse.move(box["x"] + 100 + 50 * PX_PER_MM, box["y"] + 50 + 5 * PX_PER_MM)
     page.mouse.up()
     sees(page, "30 bpm · 0.50 mV", "#reading")
-    page.get_by_label("Kind of missed episode").select_option("vt")
+    page.get_by_label("Kind of episode", exact=True).select_option("vt")
     page.get_by_role("button", name="Add episode").click()
     sees(page, "Ventricular tachycardia added")
     assert recording.episodes.get(kind="vt").duration_s == pytest.approx(2, abs=0.02)
@@ -133,6 +141,11 @@ def test_the_viewer_draws_to_scale_measures_and_corrects(page, patient):
     for key in ("[", "ArrowRight", "]"):
         page.keyboard.press(key)
     sees(page, "1000 ms · 60 bpm", "#reading")
+
+    page.keyboard.press("z")
+    sees(page, "marked as noise", "#outcome")
+    page.keyboard.press("Control+z")
+    sees(page, "Undone", "#outcome")
 
     page.get_by_label("Time to go to").fill("2025-06-02T08:01:30")
     page.get_by_role("button", name="Go", exact=True).click()
@@ -163,7 +176,7 @@ def test_every_page_passes_axe_fits_a_phone_and_works_by_keyboard(page, patient)
         page.wait_for_function("() => document.documentElement.scrollWidth <= 360")
         page.set_viewport_size({"width": 1280, "height": 800})
 
-    for name in ("portal:patient", "portal:viewer", "portal:review_families"):
+    for name in ("portal:patient", "portal:viewer", "portal:review_families", "portal:review_plots"):
         page.goto(address(name, patient))
         check()
     recording = record(patient, 4, ventricular=[5, 9], doubtful=[5, 9], missing_min=[2], carries_st=False)
@@ -184,9 +197,14 @@ def test_every_page_passes_axe_fits_a_phone_and_works_by_keyboard(page, patient)
     check()
 
     for name, keys, outcomes in (
-        ("portal:review", "cr", ("Ventricular tachycardia confirmed", "Atrial fibrillation rejected")),
-        ("portal:review_beats", "n", ("Marked as normal",)),
-        ("portal:review_families", "js", ("", "2 beats marked as supraventricular")),
+        (
+            "portal:review",
+            ("a", "r", "Control+z"),
+            ("tachycardia confirmed", "fibrillation rejected", "Undone"),
+        ),
+        ("portal:review_beats", ("Shift+ArrowRight", "v"), ("", "2 beats marked as ventricular")),
+        ("portal:review_families", "js", ("", "2 beats of one shape marked as supraventricular")),
+        *((f"portal:review_{name}", "", ()) for name in ("plots", "disclosure", "log")),
     ):
         page.goto(address(name, patient))
         for key, outcome in zip(keys, outcomes, strict=True):
@@ -204,3 +222,51 @@ def test_every_page_passes_axe_fits_a_phone_and_works_by_keyboard(page, patient)
     for url in (page.url, address("reports:list", patient)):
         page.goto(url)
         check()
+
+
+def test_dragging_over_a_plot_opens_those_beats(page, patient):
+    record(patient, extra=[30, 90])
+    page.goto(address("portal:review_plots", patient))
+    box = page.locator(".axes").first.bounding_box()
+    page.mouse.move(box["x"] + box["width"] / 2, box["y"] + box["height"] / 2)
+    page.mouse.down()
+    page.mouse.move(box["x"] + box["width"], box["y"] + box["height"])
+    page.mouse.up()
+    sees(page, "2 beats in your selection")
+
+
+@pytest.mark.slow
+def test_the_mitdb_day_is_reviewed_and_signed_in_40_actions(page, patient, phone, ecg_data):
+    signal_mv = np.concatenate([each.open().read()[: 1800 * 360] for each in Data(ecg_data).records("mitdb")])
+    phone.stream(signal_mv, fs_hz=360, ended_at=MONDAY, last=True)
+    kinds = [kind for kind, about in KINDS.items() if about.colour == "high"]
+    dangerous = set(patient.episodes.filter(Q(kind__in=kinds) | IS_EMERGENCY).values_list("pk", flat=True))
+    page.set_viewport_size({"width": 1366, "height": 768})
+    page.goto(address("portal:patient", patient))
+    actions, seen = [], set()
+
+    def act(do, *args):
+        actions.append(do(*args))
+        page.locator("body:not([aria-busy=true])").wait_for()
+
+    act(page.get_by_role("link", name="Review", exact=True).click)
+    page.locator("body[aria-busy=false]").wait_for()
+    while shown := page.locator(".tile").evaluate_all(ON_SCREEN):
+        assert len(shown) == page.locator(".tile").count()
+        seen |= set(shown)
+        kind = patient.episodes.get(pk=shown[0]).kind
+        more = patient.episodes.filter(kind=kind, pk__in=dangerous - seen).exists()
+        act(page.keyboard.press, "a" if more else "Shift+A")
+        assert len(actions) < 40
+    act(page.get_by_role("link", name="Report", exact=True).click)
+    act(page.get_by_role("button", name="Make a draft").click)
+    sees(page, "The PDF is being made")
+    run_due_work()
+    act(page.get_by_label("Interpretation").press_sequentially, "Agreed. ")
+    act(page.get_by_role("button", name="Sign and freeze").click)
+    sees(page, "Being signed")
+    run_due_work()
+    assert (len(actions) <= 40, dangerous - seen, len(dangerous) > 40) == (True, set(), True), len(actions)
+    assert (Report.objects.get().state, patient.episodes.unreviewed().count()) == ("signed", 0)
+    assert len(families_of(BeatDay(Recording.objects.get(), 0))) < 50
+    print(f"{len(actions)} actions, {len(dangerous)} dangerous episodes of {patient.episodes.count()}")

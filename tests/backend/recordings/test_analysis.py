@@ -113,14 +113,14 @@ def test_reanalysis_keeps_corrections_and_alerts_nobody(phone, signal_mv, cardio
     corrections.review_episode(
         recording.episodes.filter(kind__in=["vf", "vfl"])[0], "confirmed", cardiologist, "vt"
     )
-    corrections.add_episode(recording, "svt", 5, 9, cardiologist)
+    corrections.add_episode(recording, "af", 5, 9, cardiologist)
     first = recording.minutes.get(index=0)
     assert (first.f_beats, first.s_beats) == (3, 1)
     assert len(selectors.read_beats(recording, 0, 50)) == len(times_s)
     expected = findings_of(recording)
     # What an older model found, and today's does not.
     invented = recording.episodes.get(kind="asystole")
-    invented.pk, invented.kind, invented.found_kind, invented.verdict = None, "af", "af", ""
+    invented.pk, invented.kind, invented.found_kind, invented.verdict = None, "ivr", "ivr", ""
     invented.save()
     recording.minutes.filter(index=2).update(beats=recording.minutes.get(index=1).beats)
     heard.clear()

@@ -5,7 +5,7 @@ from datetime import UTC, datetime, timedelta
 import pytest
 from pypdf import PdfReader
 
-from backend.recordings.corrections import correct_beats, review_episode
+from backend.recordings.corrections import choose_strip, correct_beats, review_episode
 from backend.reports import generation, services
 from backend.reports.models import FrozenError, Report
 from tests.backend.helpers import run_due_work
@@ -95,7 +95,7 @@ def test_a_report_that_keeps_failing_says_so(patient, cardiologist):
 def test_a_rejected_pause_leaves_the_counts_and_the_intervals(patient, cardiologist):
     recording = record(patient)
     correct_beats(recording, [10.5, 11.5, 12.5], "", cardiologist)
-    pause = episode(recording, "pause", 9.5, 13.5)
+    pause = recording.episodes.get()
     before = figures(patient).figures
     review_episode(pause, "rejected", cardiologist)
     after = figures(patient).figures
@@ -105,6 +105,7 @@ def test_a_rejected_pause_leaves_the_counts_and_the_intervals(patient, cardiolog
 
 def test_a_long_interval_with_no_episode_is_shown_and_not_denied(patient, cardiologist):
     correct_beats(record(patient), [10.5, 11.5, 12.5], "", cardiologist)
+    patient.episodes.all().delete()
     text = text_of(figures(patient).pdf(MONDAY))
     assert "4.0 s is not counted as a pause" in text
     assert "Longest RR interval: 4 s" in text
@@ -128,7 +129,7 @@ def test_symptoms_are_set_against_the_rhythm(patient):
         patient.events.create(type="symptom", at=MONDAY + timedelta(seconds=seconds), captured_at=MONDAY)
     assert [each.rhythm for each in figures(patient).symptoms] == [
         "Atrial fibrillation; 1 ventricular beat",
-        "No arrhythmia found",
+        "Sinus rhythm",
         "Too little readable ECG to judge",
         "No ECG at this time",
     ]
@@ -167,3 +168,66 @@ def test_a_bad_period_is_refused(client, patient, cardiologist, start, end, word
     client.force_login(cardiologist)
     assert words in client.post(address("reports:list", patient), {"starts_at": start, "ends_at": end}).text
     assert not Report.objects.exists()
+
+
+def test_an_edit_after_signing_starts_one_amendment(client, draft, recording, cardiologist):
+    act(client, draft, "sign")
+    for time_s in (9.5, 19.5):
+        correct_beats(recording, [time_s], "V", cardiologist)
+    run_due_work()
+    signed, amendment = Report.objects.order_by("pk")
+    assert (signed.state, amendment.state, amendment.amends) == ("signed", "draft", signed)
+    assert f"Amends Report {signed.uuid}, signed by {cardiologist.name}" in text_of(amendment.pdf)
+    assert (amendment.interpretation, "(5 %)" in amendment.drafted) == (signed.interpretation, True)
+    assert client.get(amendment.get_absolute_url()).text.count("1 beat marked as ventricular") == 2
+
+
+def test_signing_warns_of_an_unreviewed_emergency(client, draft, recording):
+    episode(recording, "vf", 20, 40)
+    act(client, draft, "save")
+    draft.refresh_from_db()
+    assert "1 emergency has not been reviewed" in client.get(draft.get_absolute_url()).text
+    assert "Not signed: an emergency" in act(client, draft, "sign").text
+    act(client, draft, "sign", despite_emergencies="on")
+    assert "Emergencies among those: 1" in text_of(Report.objects.get(state="signed").pdf)
+
+
+def test_the_first_page_reads_like_a_holter_report(client, patient, cardiologist):
+    recording = record(patient, 10, ventricular=range(20, 26), extra=range(20, 26))
+    episode(
+        recording, "av_block_2", 100, 130, rate_bpm=45, evidence={"term": "Second-degree AV block, Mobitz II"}
+    )
+    episode(recording, "vt", 20, 25.5, rate_bpm=120, evidence={"term": "Non-sustained VT"})
+    episode(recording, "af", 300, 420, rate_bpm=60)
+    patient.events.create(
+        type="symptom", at=MONDAY + timedelta(minutes=6), captured_at=MONDAY, symptoms=["dizziness"]
+    )
+    client.force_login(cardiologist)
+    stated = {"record_number": "A-17", "sex": "female", "indication": "Syncope", "medication": "Bisoprolol"}
+    client.post(
+        address("reports:list", patient),
+        {"starts_at": MONDAY, "ends_at": MONDAY + timedelta(hours=1), **stated},
+    )
+    run_due_work()
+    first = " ".join(PdfReader(io.BytesIO(Report.objects.get().pdf)).pages[0].extract_text().split())
+    for words in (
+        "Record number A-17, female Indication Syncope Medication Bisoprolol",
+        "Dangerous findings: ventricular tachycardia.",
+        "Interpretation Ventricular tachycardia (non-sustained VT): 1 episode, 5.5 s, at 120 bpm.",
+        "The underlying rhythm was sinus rhythm (60 to 60, mean 60 bpm), and at times atrial fibrillation",
+        "Second-degree AV block: Mobitz II 1",
+        "a burden of 20 %",
+        "Paced beats: 0 %",
+        "Dizziness Atrial fibrillation",
+    ):
+        assert words in first
+
+
+def test_the_signer_chooses_the_strips(client, draft, recording, cardiologist):
+    choose_strip(recording, 30, 36, "Chosen in review", cardiologist)
+    act(client, draft, "save")
+    draft.refresh_from_db()
+    assert [title for _, title, shown in draft.strips if shown] == ["Chosen in review"]
+    act(client, draft, "sign", strips=[key for key, title, _ in draft.strips if title == "Ventricular beat"])
+    strips = text_of(Report.objects.get().pdf).partition("ECG strips")[2]
+    assert ("Ventricular beat" in strips, "Chosen in review" in strips) == (True, False)

@@ -1,6 +1,7 @@
 // Starts the viewer, and joins the keyboard, the pointer and the controls to it.
 
 import { isShortcut } from "../ui/request.js";
+import { onUndo } from "./undo.js";
 import { Viewer } from "./viewer.js";
 
 const root = document.getElementById("viewer");
@@ -27,9 +28,12 @@ function stepChoice(select, step) {
 
 /** Wait until the panel describes the cursor's place, so that a quick hand never labels the beat before. */
 async function pressInPanel(key) {
+  const ofStretch = !part("calipers").hidden && part("calipers").querySelector(`[data-key="${key}"]`);
+  if (ofStretch) return viewer.correct(ofStretch.form, ofStretch);
   const { cursorS } = viewer;
   while (part("selection").inert) await viewer.selected;
-  if (viewer.hereS === cursorS) part("selection").querySelector(`[data-key="${key}"]`)?.click();
+  const button = viewer.hereS === cursorS && part("selection").querySelector(`[data-key="${key}"]`);
+  return button && viewer.correct(button.form, button);
 }
 
 const KEYS = {
@@ -54,7 +58,7 @@ const KEYS = {
   G: () => part("at").focus(),
   E: (shift) => part(shift ? "previous-episode" : "next-episode").click(),
 };
-const PANEL_KEYS = new Set("NSVFQXCR");
+const PANEL_KEYS = new Set("NSVFQXCRMZP");
 
 // Keys act in the order typed: one that moves the cursor waits for a label that was typed before it.
 let typed = Promise.resolve();
@@ -65,6 +69,8 @@ root.addEventListener("keydown", (event) => {
   if (key in KEYS) typed = typed.then(() => { KEYS[key](event.shiftKey); });
   else if (!event.repeat) typed = typed.then(() => pressInPanel(key));
 });
+
+onUndo((form, button) => { typed = typed.then(() => viewer.correct(form, button)); });
 
 // A click selects; a drag measures.
 let press = null;

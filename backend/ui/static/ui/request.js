@@ -18,8 +18,10 @@ export async function request(address, options = {}) {
   throw new Error(typeof error === "string" ? error : `The server refused (${response.status}). Reload the page.`);
 }
 
-export async function post(form, submitter) {
-  return (await request(form.action, { method: "POST", body: new FormData(form, submitter) })).json();
+export async function post(form, submitter, body = new FormData(form, submitter)) {
+  // A button named "action" hides the form's own property.
+  const address = submitter?.getAttribute("formaction") ?? form.getAttribute("action") ?? location.href;
+  return (await request(address, { method: "POST", body })).json();
 }
 
 /** A key press that is meant for the page, not for a field or the browser. */
