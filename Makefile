@@ -8,10 +8,13 @@ export OMP_NUM_THREADS = 1
 # The tests start many processes, and each would compile Django and scipy afresh.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test test-slow test-postgres lint lock
+.PHONY: demo home test test-slow test-postgres lint lock
 
 demo: .venv/.has-server $(if $(findstring --phone,$(ARGS)),.venv/.has-phone)
 	@exec $(BIN)/holterline demo $(ARGS)
+
+home: .venv/.has-server
+	@exec $(BIN)/holterline serve --home $(ARGS)
 
 test: .venv/.has-development
 	$(BIN)/pytest -n 2 -m "not slow" $(ARGS)

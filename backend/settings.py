@@ -1,5 +1,6 @@
 """Django's settings. docs/operations.md lists the environment variables that they read."""
 
+from pathlib import Path
 from typing import Any
 from urllib.parse import urlsplit
 
@@ -7,7 +8,7 @@ import dj_database_url
 
 from backend.accounts.security_settings import *  # noqa: F403
 from backend.alerts import config as alerts_config
-from backend.core import environment
+from backend.core import environment, network
 
 DATA_DIR = environment.data_dir()
 SECRET_KEY = environment.secret_key(DATA_DIR)
@@ -16,7 +17,13 @@ DEBUG = False
 # The address at which people reach the portal. Links in messages begin with it.
 PUBLIC_URL = environment.address("HOLTERLINE_URL", "http://127.0.0.1:8000").rstrip("/")
 BEHIND_TLS = PUBLIC_URL.startswith("https://")
-ALLOWED_HOSTS = [urlsplit(PUBLIC_URL).hostname, "localhost", "127.0.0.1", "[::1]"]
+ALLOWED_HOSTS = [urlsplit(PUBLIC_URL).hostname, "localhost", "127.0.0.1", "[::1]", *network.own_names()]
+# `serve --home`. Its address may change at any time, and no link is made from a request's host.
+HOME = environment.flag("HOLTERLINE_HOME")
+if HOME:
+    ALLOWED_HOSTS = ["*"]
+NTFY_URL = environment.address("HOLTERLINE_NTFY_URL", "https://ntfy.sh")
+BACKUP_DIR = Path(environment.text("HOLTERLINE_BACKUP_DIR") or DATA_DIR / "backups").resolve()
 CSRF_TRUSTED_ORIGINS = [PUBLIC_URL]
 # The proxy whose X-Forwarded-For and X-Forwarded-Proto are believed.
 TRUSTED_PROXY = environment.text("HOLTERLINE_TRUSTED_PROXY", "127.0.0.1" if BEHIND_TLS else "")
@@ -48,6 +55,7 @@ INSTALLED_APPS = [
     "backend.lab",
     "backend.portal",
     "backend.operations",
+    "backend.home",
 ]
 MIDDLEWARE = [
     "django.middleware.security.SecurityMiddleware",
@@ -144,6 +152,8 @@ SWEEPS: dict[str, float] = {
     "backend.accounts.services.delete_expired": 3600,
     "backend.operations.health.record_sweep": 5,
     "backend.operations.health.send_heartbeat": 60,
+    "backend.operations.notices.sweep": 60,
+    "backend.home.upkeep.back_up_daily": 600,
     "backend.operations.retention.apply": 3600,
     "backend.alerts.watchdog.sweep": 10,
     "backend.alerts.digest.sweep": 600,

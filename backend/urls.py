@@ -9,5 +9,6 @@ urlpatterns: list[URLPattern | URLResolver] = [
     path("", include("backend.reports.urls")),
     path("", include("backend.challenges.urls")),
     path("", include("backend.lab.urls")),
+    path("", include("backend.home.urls")),
     path("", include("backend.portal.urls")),
 ]

@@ -33,7 +33,7 @@ from analysis.datasets.records import Data, Record
 from analysis.evaluation.tables import Table, with_table
 from analysis.formats import Ecg
 from analysis.streaming.signal_block import RATE_HZ
-from analysis.training.beats.examples import resampled
+from analysis.training.examples import resampled
 
 DAY_S = 24 * 3600
 # Its own peak, read at its end: the figure that a parent gets for a child starts from the parent's size.

@@ -98,7 +98,7 @@ def repeat(
 def upload_cost_ms(recording: Recording, uploads: int = 30) -> tuple[float, float]:
     """The median processor time to store one more chunk at a recording's end, and to analyse it."""
     end = recording.end_sample
-    recording.passes.update(origin=end, position=end, state=b"")
+    recording.passes.update(origin=end, position=end, beats_until_ms=end * 1000 // FS_HZ, state=b"")
     analysis = recording.passes.get()
     signal_mv = simulate(parse_script(f"sinus:{uploads * CHUNK_S}"), FS_HZ).signal_mv
     spent_ms = []

@@ -6,8 +6,10 @@ import ipaddress
 import json
 import math
 import ssl
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, fields
+import time
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, field, fields, replace
 from datetime import datetime
 from functools import cache
 from typing import Any
@@ -16,6 +18,7 @@ import httpx
 
 from analysis.criteria import Criteria
 from analysis.findings import Thresholds
+from gateway import pinning
 from gateway.clock import Clock, iso
 from gateway.outbox import Chunk, Event
 from gateway.status import Failure
@@ -23,6 +26,7 @@ from gateway.status import Failure
 _MAX_REPLY_BYTES = 1 << 20
 _MAX_RETRY_AFTER_S = 300.0
 _REQUEST_S = 90.0
+_SEEK_EVERY_S = 15.0
 
 
 class ApiError(Exception):
@@ -76,6 +80,8 @@ class Account:
     token: str = field(repr=False)
     patient_name: str = ""
     patient_id: str = ""
+    fingerprint: str = ""
+    """Of a home server's key. With none, the server needs a certificate from a public authority."""
 
 
 def server_url(text: str, *, allow_http: bool = False) -> str:
@@ -115,27 +121,70 @@ def _trusted() -> ssl.SSLContext:
 
 
 class Api:
-    def __init__(self, server: str, token: str, clock: Clock) -> None:
-        self._server, self._clock = server, clock
-        url = httpx.URL(server)
-        self._http = httpx.AsyncClient(
-            base_url=f"{server}/api/v1/",
-            headers={"Accept": "application/json"} | ({"Authorization": f"Bearer {token}"} if token else {}),
-            timeout=httpx.Timeout(30, connect=10),
-            # Loading the authorities takes a while; over plain HTTP, a context that trusts nobody will do.
-            verify=_trusted() if url.scheme == "https" else ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT),
-            trust_env=not _is_loopback(url.host),
-        )
+    def __init__(
+        self, account: Account, clock: Clock, moved: Callable[[Account], None] | None = None
+    ) -> None:
+        """`moved` hears of a home server's new address."""
+        self._account, self._clock, self._moved = account, clock, moved
+        self._http: httpx.AsyncClient | None = None
+        self._retired: list[httpx.AsyncClient] = []
+        self._opening, self._sought_at = asyncio.Lock(), -math.inf
 
     async def close(self) -> None:
-        await self._http.aclose()
+        for client in filter(None, [self._http, *self._retired]):
+            await client.aclose()
+
+    async def _client(self) -> httpx.AsyncClient:
+        async with self._opening:
+            if self._http is None:
+                context, account = await self._context(), self._account
+                token = {"Authorization": f"Bearer {account.token}"} if account.token else {}
+                self._http = httpx.AsyncClient(
+                    base_url=f"{account.server}/api/v1/",
+                    headers={"Accept": "application/json"} | token,
+                    timeout=httpx.Timeout(30, connect=10),
+                    verify=context,
+                    trust_env=not (account.fingerprint or _is_loopback(httpx.URL(account.server).host)),
+                )
+            return self._http
+
+    async def _context(self) -> ssl.SSLContext:
+        server, fingerprint = self._account.server, self._account.fingerprint
+        if fingerprint and not server.startswith("https:"):
+            raise ApiError(Failure.INSECURE, "a home server's address begins with https://")
+        if not server.startswith("https:"):
+            # Loading the authorities takes a while; over plain HTTP, a context that trusts nobody will do.
+            return ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT)
+        if not fingerprint:
+            return _trusted()
+        try:
+            return await pinning.context_for(server, fingerprint)
+        except OSError:
+            if self._moved and time.monotonic() - self._sought_at > _SEEK_EVERY_S:
+                self._sought_at = time.monotonic()
+                for elsewhere in await pinning.seek(server, fingerprint):
+                    with suppress(OSError):
+                        context = await pinning.context_for(elsewhere, fingerprint)
+                        self._account = replace(self._account, server=elsewhere)
+                        self._moved(self._account)
+                        return context
+            raise
+
+    async def _look_again(self, failed: httpx.AsyncClient) -> None:
+        """A home server may have a new certificate or address. The other lane may still use this client."""
+        if self._account.fingerprint and self._http is failed:
+            self._http, older, self._retired = None, self._retired, [failed]
+            for client in older:
+                await client.aclose()
 
     async def pair(self, code: str, device_name: str) -> Account:
         reply = await self._post("pairings/", {"code": code.strip(), "device_name": device_name[:100]})
         token, name = reply.get("token"), str(reply.get("patient_name", ""))
         if not (isinstance(token, str) and is_token(token)):
             raise _impostor()
-        return Account(self._server, token, name, str(reply.get("patient_id", name)))
+        return replace(
+            self._account, token=token, patient_name=name, patient_id=str(reply.get("patient_id", name))
+        )
 
     async def upload(
         self,
@@ -200,12 +249,16 @@ class Api:
         raise _error(response, reply)
 
     async def _fetch(self, route: str, body: Mapping[str, Any]) -> tuple[httpx.Response, bytearray]:
-        content = bytearray()
-        async with self._http.stream("POST", route, json=body) as response:
-            async for part in response.aiter_bytes():
-                content += part
-                if len(content) > _MAX_REPLY_BYTES:
-                    raise _impostor()
+        content, client = bytearray(), await self._client()
+        try:
+            async with client.stream("POST", route, json=body) as response:
+                async for part in response.aiter_bytes():
+                    content += part
+                    if len(content) > _MAX_REPLY_BYTES:
+                        raise _impostor()
+        except (httpx.ConnectError, httpx.ConnectTimeout):
+            await self._look_again(client)
+            raise
         return response, content
 
 

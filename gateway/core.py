@@ -3,10 +3,11 @@
 import asyncio
 import logging
 from contextlib import suppress
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
 
+from analysis import pairing_code
 from gateway.api import Account, Api, Instructions, server_url
 from gateway.boots import Boots
 from gateway.clock import Clock, SteadyClock, boot_id
@@ -48,7 +49,7 @@ class Gateway:
             self.events.warn, self.recorder.flush, lambda: bool(self.events.pause_left_s)
         )
         self.recorder.listeners.append(self.screening)
-        self.link = Link(radio, self.recorder, clock)
+        self.link = Link(radio, self.recorder, clock, lambda: bool(self.events.pause_left_s))
         account, wearable = outbox.note("account"), outbox.note("wearable")
         self.account = Account(**account) if account else None
         self.wearable = Wearable(**wearable | {"leads": tuple(wearable["leads"])}) if wearable else None
@@ -67,7 +68,7 @@ class Gateway:
         """Until cancelled. It then stops the wearable, and tries briefly to send what is left."""
         try:
             if self.account:
-                await self.uploader.start(self.account)
+                await self.uploader.start(self.account, self._remember_account)
             await self._collect()
             while True:
                 self.outbox.tidy(self._clock.now())
@@ -84,26 +85,44 @@ class Gateway:
         self.outbox.close()
 
     async def pair(self, server: str, code: str, device_name: str, allow_http: bool = False) -> None:
-        api = Api(server_url(server, allow_http=allow_http), "", self._clock)
+        secret, fingerprint = pairing_code.parse(code)
+        server = server_url(server, allow_http=allow_http and not fingerprint)
+        api = Api(Account(server, "", fingerprint=fingerprint), self._clock)
         try:
-            account = await api.pair(code, device_name)
+            account = await api.pair(pairing_code.written(secret) if fingerprint else code, device_name)
         finally:
             await api.close()
         await self.uploader.stop()
         # Each patient that this phone has served has a label. The first takes what was there before.
         owners = self.outbox.note("owners") or {}
-        patient = f"{account.server} {account.patient_id}"
+        patient = f"{account.fingerprint or account.server} {account.patient_id}"
         owner = owners.get(patient, str(len(owners) or ""))
         if owner != self.outbox.owner:
             self.recorder.end()
             self.events.forget()
             self._obey({})
             self.outbox.set_note("set_up", False)
-        self.account = account
-        self.outbox.set_note("account", asdict(account))
+        self._remember_account(account)
         self.outbox.set_note("owners", owners | {patient: owner})
         self.outbox.set_owner(owner)
-        await self.uploader.start(account)
+        await self.uploader.start(account, self._remember_account)
+
+    async def change_address(self, server: str) -> None:
+        """Of a home server, which must show the same key there."""
+        if not (self.account and self.account.fingerprint):
+            raise ValueError("only a home server's address can be changed without a code")
+        account = replace(self.account, server=server_url(server))
+        api = Api(account, self._clock)
+        try:
+            await api.send_status(self._report())
+        finally:
+            await api.close()
+        self._remember_account(account)
+        await self.uploader.start(account, self._remember_account)
+
+    def _remember_account(self, account: Account) -> None:
+        self.account = account
+        self.outbox.set_note("account", asdict(account))
 
     async def search(self) -> None:
         """Look for wearables. They appear in the status as they are found."""
@@ -163,6 +182,7 @@ class Gateway:
             live_mode=self.recorder.live_mode and not error,
             server=self.account.server if self.account else self.suggested_server,
             paired=bool(self.account),
+            at_home=bool(self.account and self.account.fingerprint),
             patient_name=self.account.patient_name if self.account else "",
             wearable_name=self.wearable.name or self.wearable.address if self.wearable else "",
             set_up=bool(self.outbox.note("set_up")),

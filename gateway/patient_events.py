@@ -121,7 +121,7 @@ class PatientEvents:
         )
 
     def pause(self, minutes: int) -> None:
-        """Tell the care team that the sensor is off on purpose. Screening goes on. 0 ends a pause."""
+        """Tell the care team that the sensor is off on purpose. 0 ends a pause."""
         if not 0 <= minutes <= MAX_PAUSE_MINUTES:
             raise ValueError(f"a pause lasts {MAX_PAUSE_MINUTES} minutes at most")
         self._outbox.set_note("pause", [self._clock.now(), 60 * minutes] if minutes else None)

@@ -9,7 +9,7 @@ from typing import Any
 from bleak import BleakAdapter, BleakClient, BleakScanner
 from bleak.backends.device import BLEDevice
 from bleak.backends.scanner import AdvertisementData
-from bleak.exc import BleakDeviceNotFoundError
+from bleak.exc import BleakDeviceNotFoundError, BleakError
 
 from analysis.sensors import SENSORS
 from gateway.sensors import DRIVERS
@@ -18,6 +18,10 @@ from gateway.tasks import Wakeup
 
 _FIND_S = 20.0
 _CONNECT_S = 30.0
+
+
+class LocationOffError(BleakError):
+    """The system hides every wearable from a scan until Location is switched on."""
 
 
 class Radio:

@@ -21,6 +21,7 @@ from bleak.exc import BleakError
 
 from gateway.api import ApiError
 from gateway.core import Gateway
+from gateway.radio import LocationOffError
 from gateway.recorder import Samples
 from gateway.status import Failure
 
@@ -70,6 +71,7 @@ class Service:
         events = gateway.events
         self._commands: dict[str, Callable[..., Any]] = {
             "pair": gateway.pair,
+            "change_address": gateway.change_address,
             "search": gateway.search,
             "choose_wearable": gateway.choose_wearable,
             "finish_set_up": gateway.finish_set_up,
@@ -143,6 +145,8 @@ class Service:
 def _failure(error: Exception) -> Failure:
     if isinstance(error, ApiError):
         return error.failure
+    if isinstance(error, LocationOffError):
+        return Failure.LOCATION
     if isinstance(error, BleakError | OSError):
         return Failure.BLUETOOTH
     log.error("A command from the screen failed: %r", error)

@@ -25,6 +25,8 @@ class Failure(StrEnum):
     REFUSED = "refused"
     TOO_LARGE = "too_large"
     BLUETOOTH = "bluetooth"
+    LOCATION = "location"
+    """Up to Android 11, a search needs the phone's Location switch."""
     STOPPED = "stopped"
     """The gateway itself did not answer."""
 
@@ -103,6 +105,8 @@ class Status:
     live_mode: bool = False
     server: str = ""
     paired: bool = False
+    at_home: bool = False
+    """The server is a family's own, and known by its key."""
     patient_name: str = ""
     wearable_name: str = ""
     set_up: bool = False

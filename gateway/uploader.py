@@ -55,9 +55,9 @@ class Uploader:
     def drained(self) -> bool:
         return not self._outbox.backlog_s and not self._outbox.waiting_events()
 
-    async def start(self, account: Account) -> None:
+    async def start(self, account: Account, moved: Callable[[Account], None] | None = None) -> None:
         await self.stop()
-        self._api = api = Api(account.server, account.token, self._clock)
+        self._api = api = Api(account, self._clock, moved)
         self.error, self._live_is_clear = None, False
         await self._live_job.start(lambda: self._live_lane(api))
         await self._backlog_job.start(lambda: self._backlog_lane(api))

@@ -1,8 +1,9 @@
 """The Kivy app. It shows what the gateway's process says, and passes on what the patient does."""
 
+import math
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 from kivy.app import App
 from kivy.clock import Clock
@@ -14,15 +15,19 @@ from kivy.uix.boxlayout import BoxLayout
 from gateway.remote import Remote
 from gateway.status import Condition, Status
 from mobile import theme
-from mobile.handset import Handset
+from mobile.handset import Handset, Need
 from mobile.pages.home import HomePage
 from mobile.pages.page import Page
+from mobile.pages.ready import LockedPage
 from mobile.pages.set_up import ContactPage, FindPage, PairPage, StartingPage
 from mobile.pages.warning import WarningPage
 from mobile.sweep import Sweep
 from mobile.widgets import Text
 
 _BACK_KEY = 27
+_CHECK_EVERY_S = 1.0
+# Time for word of a warning to come from the service, after the window was paused.
+_COVER_S = 2.0
 
 
 class HolterlineApp(App):
@@ -36,6 +41,9 @@ class HolterlineApp(App):
         self.sweep = Sweep()
         self._warning: WarningPage | None = None
         self._alarm = (False, False)
+        self.unmet_needs: list[Need] = []
+        self._cover: LockedPage | None = None
+        self._covered_s, self._since_check_s = 0.0, math.inf
 
     def build(self) -> BoxLayout:
         Window.clearcolor = theme.PAGE
@@ -52,6 +60,10 @@ class HolterlineApp(App):
         Window.unbind(on_keyboard=self._key)
         self.handset.follow_alarm(False, False)
 
+    def on_resume(self) -> None:
+        self._covered_s = 0.0
+        self._follow_handset()
+
     def open_settings(self, *_: Any) -> bool:
         """Kivy's own settings panel, which F1 or a menu key would open, is not for patients."""
         return False
@@ -59,7 +71,7 @@ class HolterlineApp(App):
     @property
     def page(self) -> Page:
         """The one in view. A warning covers another page, which keeps whatever was typed into it."""
-        return self._warning or self._page
+        return self._warning or self._cover or self._page
 
     def show(self, page: type[Page]) -> None:
         self._page.leave()
@@ -87,6 +99,11 @@ class HolterlineApp(App):
         # Taken first, so that the status is at least as new as any of them.
         answers = self.remote.take_answers()
         self._follow_status()
+        self._since_check_s += elapsed_s
+        # The first frame after a pause counts all of the pause.
+        self._covered_s = self._covered_s + min(elapsed_s, 0.1) if self.page is self._cover else 0.0
+        if self._since_check_s >= _CHECK_EVERY_S:
+            self._follow_handset()
         for answer in answers:
             answer()
         self.sweep.advance(elapsed_s)
@@ -94,6 +111,20 @@ class HolterlineApp(App):
             self.sweep.add(self.remote.trace.popleft())
         if self.page.trace:
             self.page.trace.draw()
+
+    def _follow_handset(self) -> None:
+        """Over the lock screen, only a warning is shown, or a rhythm that still calls for help."""
+        self._since_check_s, before = 0.0, (self._cover, self.unmet_needs)
+        is_hidden = self.handset.is_locked() and Condition.RHYTHM not in self.status.conditions
+        self._cover = (self._cover or LockedPage(self)) if is_hidden else None
+        self.unmet_needs = self.handset.unmet_needs()
+        if self._covered_s > _COVER_S:
+            self.handset.step_aside()
+        if not isinstance(self._page, StartingPage) and (link := self.handset.take_link()):
+            self.show(PairPage)
+            cast(PairPage, self._page).offer(link)
+        if before != (self._cover, self.unmet_needs):
+            self._display()
 
     def _follow_status(self) -> None:
         status = self.remote.status

@@ -2,10 +2,22 @@
 
 import tempfile
 import wave
+from enum import StrEnum, auto
 from pathlib import Path
 from typing import Any, Protocol
 
 import numpy as np
+
+
+class Need(StrEnum):
+    """What the phone must allow, for a warning to reach the patient."""
+
+    BLUETOOTH = auto()
+    NOTIFICATIONS = auto()
+    LOCK_SCREEN = auto()
+    BATTERY = auto()
+    VOLUME = auto()
+    SILENCE = auto()
 
 
 class Handset(Protocol):
@@ -20,6 +32,19 @@ class Handset(Protocol):
         """Returns False if it cannot make calls."""
 
     def ask_permissions(self) -> None: ...
+
+    def unmet_needs(self) -> list[Need]: ...
+
+    def mend(self, need: Need) -> None:
+        """Open the place in the phone's settings."""
+
+    def is_locked(self) -> bool: ...
+
+    def step_aside(self) -> None:
+        """Give the screen back to the lock."""
+
+    def take_link(self) -> str:
+        """The address that the app was last opened with, once."""
 
 
 _RATE_HZ = 22050
@@ -70,3 +95,18 @@ class Desktop:
 
     def ask_permissions(self) -> None:
         """A desktop asks by itself, if at all."""
+
+    def unmet_needs(self) -> list[Need]:
+        return []
+
+    def mend(self, need: Need) -> None:
+        """It has no needs."""
+
+    def is_locked(self) -> bool:
+        return False
+
+    def step_aside(self) -> None:
+        """It is never shown over a lock."""
+
+    def take_link(self) -> str:
+        return ""

@@ -6,6 +6,7 @@ from datetime import date, datetime
 from typing import Literal, NamedTuple
 
 from gateway.status import KINDS, Condition, Delivery, Entry, Failure, Status
+from mobile.handset import Need
 from mobile.language import _, ngettext
 
 Tone = Literal["good", "info", "caution", "danger"]
@@ -80,7 +81,7 @@ def notice(condition: str, status: Status) -> Notice:
             "danger",
             "cross",
             _("Clinic not linked"),
-            _("Nobody can be told. Ask your clinic for a new code."),
+            _("Nobody can be told. Ask for a new code."),
         ),
         Condition.STORAGE_FULL: Notice(
             "caution", "alert", _("Phone is full"), _("Delete some photos or apps, so your ECG can be saved.")
@@ -111,7 +112,9 @@ def notice(condition: str, status: Status) -> Notice:
             "good",
             "tick",
             _("Monitoring"),
-            _("Your clinic is getting your ECG live.")
+            _("Your ECG is reaching your home server.")
+            if status.at_home
+            else _("Your clinic is getting your ECG live.")
             if status.live_mode
             else _("Your ECG is being sent to your clinic."),
         ),
@@ -121,6 +124,23 @@ def notice(condition: str, status: Status) -> Notice:
 
 def finding(kind: str) -> str:
     return _(KINDS[kind].for_patient)
+
+
+def for_bystanders(number: str) -> str:
+    return _("Bystanders: no response and no normal breathing? Call {number} and start CPR.").format(
+        number=number
+    )
+
+
+def remedy(need: Need) -> str:
+    return {
+        Need.BLUETOOTH: _("Allow Bluetooth"),
+        Need.NOTIFICATIONS: _("Allow notifications"),
+        Need.LOCK_SCREEN: _("Allow full-screen warnings"),
+        Need.BATTERY: _("Let it run in the background"),
+        Need.VOLUME: _("Turn the alarm volume up"),
+        Need.SILENCE: _("Turn total silence off"),
+    }[need]
 
 
 def symptom(name: str) -> str:
@@ -155,6 +175,7 @@ def failure(reason: Failure) -> str:
         Failure.IMPOSTOR: _("That is not your clinic. Check the address, or log in to the Wi-Fi."),
         Failure.BUSY: _("The clinic is busy, or there were too many tries. Wait a few minutes."),
         Failure.BLUETOOTH: _("Turn Bluetooth on, and allow this app to use it."),
+        Failure.LOCATION: _("Turn Location on. This phone needs it to find a sensor, and only for that."),
         Failure.STOPPED: _("That did not work. Wait a moment and try again."),
     }.get(reason, _("That code is wrong or too old. Check it, or ask for a new one."))
 

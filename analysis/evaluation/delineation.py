@@ -15,8 +15,8 @@ from analysis.findings import blank_beats
 from analysis.ml import weights
 from analysis.streaming.signal_block import RATE_HZ
 from analysis.training.beats.delineation import wave_marks
-from analysis.training.beats.examples import resampled
 from analysis.training.cache import analysed, unseen_by
+from analysis.training.examples import resampled
 
 _QRS = "**QRS duration**"
 

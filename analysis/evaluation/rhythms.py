@@ -17,8 +17,9 @@ from analysis.rhythms.detectors.short_file import VERDICTS
 from analysis.rhythms.features.segments import SEGMENT_S
 from analysis.streaming.episode_log import EpisodeLog
 from analysis.summary import Result, gather, summarise
+from analysis.training import rhythm_labels
 from analysis.training.cache import analysed, cached, models_version, unseen_by
-from analysis.training.rhythms import af_rr, labels
+from analysis.training.rhythms import af_rr
 from analysis.training.rhythms.inputs import record_features
 
 Rows = Iterator[Sequence[object]]
@@ -43,7 +44,7 @@ def _share(part: int, whole: int) -> str:
 
 
 def verdicts(data: Data) -> Rows:
-    truth = labels.cinc2017_verdicts(data)
+    truth = rhythm_labels.cinc2017_verdicts(data)
     pairs = Counter(
         (truth[record.name], summarise(_unseen(data, record))["rhythm"])
         for record in data.records("cinc2017")
@@ -137,15 +138,17 @@ def _paper_finds_change(data: Data, record: Record, lead: str) -> bool:
 def st_and_t(data: Data) -> Rows:
     records = data.records("chapman")
     changed = [
-        each for each in records if labels.diagnoses(each) & {labels.ST_DEPRESSION, labels.T_INVERSION}
+        each
+        for each in records
+        if rhythm_labels.diagnoses(each) & {rhythm_labels.ST_DEPRESSION, rhythm_labels.T_INVERSION}
     ]
-    plain = [each for each in records if labels.is_plain_sinus(each)]
+    plain = [each for each in records if rhythm_labels.is_plain_sinus(each)]
     for title, finds in (
         ("Paper's: the networks alone, on one segment", _paper_finds_change),
         ("Shipped: the analyser's episodes", _shipped_finds_change),
     ):
         hits, false = (
-            sum(any(finds(data, record, lead) for lead in labels.ST_LEADS) for record in group)
+            sum(any(finds(data, record, lead) for lead in rhythm_labels.ST_LEADS) for record in group)
             for group in (changed, plain)
         )
         yield title, _share(hits, len(changed)), _share(len(plain) - false, len(plain))

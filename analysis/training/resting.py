@@ -13,9 +13,9 @@ from analysis.datasets.records import Data, Record
 from analysis.ml import weights
 from analysis.streaming.framing import whole_block
 from analysis.streaming.signal_block import RATE_HZ, Signal
-from analysis.training.beats.examples import Example, resampled
+from analysis.training import rhythm_labels
 from analysis.training.cache import cached_on
-from analysis.training.rhythms import labels
+from analysis.training.examples import Example, resampled
 
 DATABASES = ("ptbxl", "chapman", "ludb")
 _LEADS = {"ptbxl": ("II", "I", "V1", "V5"), "chapman": ("II", "V1", "V5"), "ludb": ("ii", "i", "v1", "v5")}
@@ -56,7 +56,7 @@ def resting(record: Record) -> Resting:
         leads_mv = np.array([resampled(record, lead) for lead in _LEADS[record.database]])
         return {"leads_mv": leads_mv.astype(np.float16), "times_s": detected_s(leads_mv[0])}
 
-    codes = ptbxl.entry(record.path).codes if record.database == "ptbxl" else labels.statements(record)
+    codes = ptbxl.entry(record.path).codes if record.database == "ptbxl" else rhythm_labels.statements(record)
     return Resting(**cached_on("beat_detector", ["resting", record.path], compute), codes=codes)
 
 

@@ -26,12 +26,12 @@ def patients_of(user: User) -> QuerySet[Patient]:
     return Patient.objects.filter(team__user=user)
 
 
-def patient_for(request: AuthenticatedRequest, patient_id: UUID, *roles: Role, saw: str) -> Patient:
+def patient_for(request: AuthenticatedRequest, patient_id: UUID, *roles: str, saw: str) -> Patient:
     """The patient, if the user is in the care team in one of `roles` (by default, in any).
 
     Everyone else gets the 404 that an unknown patient gives. Times are then shown in the patient's zone.
     """
-    if roles and request.user.role not in roles:
+    if roles and not request.user.has_role(*roles):
         raise Http404
     return _audited_patient(request, patients_of(request.user), patient_id, saw)
 
@@ -52,16 +52,16 @@ def _audited_patient(
 
 def administered_by(user: User) -> QuerySet[Patient]:
     """Whose details, team and phones a person may see. For an administrator that is everyone's."""
-    return Patient.objects.filter(erasure=None) if user.role == Role.ADMINISTRATOR else patients_of(user)
+    return Patient.objects.filter(erasure=None) if user.is_administrator else patients_of(user)
 
 
-def administration_view(*roles: Role, saw: str = "the details and care team") -> Callable[[View], View]:
+def administration_view(*roles: str, saw: str = "the details and care team") -> Callable[[View], View]:
     """`patient_view` for pages that show no ECG or finding, which an administrator may be let into."""
 
     def decorate(view: View) -> View:
         @wraps(view)
         def guarded(request: AuthenticatedRequest, patient_id: UUID, **kwargs: Any) -> HttpResponseBase:
-            if request.user.role not in roles:
+            if not request.user.has_role(*roles):
                 raise Http404
             patient = _audited_patient(request, administered_by(request.user), patient_id, saw)
             return view(request, patient, **kwargs)
@@ -73,13 +73,13 @@ def administration_view(*roles: Role, saw: str = "the details and care team") ->
 
 def may_hand_link_to(giver: User, person: User) -> bool:
     """Whoever holds a link can log in as the person, so it must open nothing new to a cardiologist."""
-    if giver.role == Role.ADMINISTRATOR:
+    if giver.is_administrator:
         return True
     others_patients = patients_of(person).exclude(pk__in=patients_of(giver))
-    return giver.role == Role.CARDIOLOGIST and person.role not in STAFF and not others_patients.exists()
+    return giver.role == Role.CARDIOLOGIST and not person.has_role(*STAFF) and not others_patients.exists()
 
 
-def patient_view(*roles: Role, saw: str, changed: str = "") -> Callable[[View], View]:
+def patient_view(*roles: str, saw: str, changed: str = "") -> Callable[[View], View]:
     """`patient_for` as a decorator: the URL's `patient_id` reaches the view as its second argument."""
 
     def decorate(view: View) -> View:
@@ -103,13 +103,13 @@ def _accepted_a_change(request: HttpRequest, response: HttpResponseBase) -> bool
     return request.method not in ("GET", "HEAD") and response.status_code < 400 and not form_shown_again
 
 
-def role_required(*roles: Role) -> Callable[[View], View]:
+def role_required(*roles: str) -> Callable[[View], View]:
     """For pages that are about no one patient. Other roles get 403."""
 
     def decorate(view: View) -> View:
         @wraps(view)
         def guarded(request: AuthenticatedRequest, *args: Any, **kwargs: Any) -> HttpResponseBase:
-            if request.user.role not in roles:
+            if not request.user.has_role(*roles):
                 raise PermissionDenied
             return view(request, *args, **kwargs)
 

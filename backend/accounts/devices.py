@@ -1,22 +1,22 @@
 """Pairing a patient's phone, and the token that it then holds."""
 
 import secrets
-import unicodedata
 from datetime import timedelta
+from urllib.parse import urlencode
 
+import segno
+from django.conf import settings
 from django.db import transaction
 from django.utils import timezone
 from django.utils.crypto import salted_hmac
 
+from analysis import pairing_code
 from backend.accounts import throttling
 from backend.accounts.models import AuditEntry, Device, PairingCode, Patient
 from backend.accounts.tokens import hash_of, new_token
-from backend.core import sql
+from backend.core import home_key, sql
 
 CODE_LIFETIME = timedelta(minutes=10)
-# Crockford's base 32 leaves out the letters that pass for digits. Eight of them are 40 bits.
-_ALPHABET = "0123456789ABCDEFGHJKMNPQRSTVWXYZ"
-_LOOKALIKES = str.maketrans("OIL", "011")
 
 
 class PairingError(Exception):
@@ -48,17 +48,24 @@ def revoke(device: Device) -> None:
 
 
 def _code_hash(typed: str) -> str:
-    code = "".join(filter(str.isalnum, unicodedata.normalize("NFKC", typed))).upper().translate(_LOOKALIKES)
+    code, _ = pairing_code.parse(typed)
     # Keyed, because a plain hash of 40 bits can be searched.
     return salted_hmac("accounts.pairing", code, algorithm="sha256").hexdigest()
 
 
 def new_pairing_code(patient: Patient) -> str:
     """It replaces the patient's earlier code."""
-    code = "".join(secrets.choice(_ALPHABET) for _ in range(8))
+    code = "".join(secrets.choice(pairing_code.ALPHABET) for _ in range(pairing_code.SECRET_CHARACTERS))
     fields = {"code_hash": _code_hash(code), "expires_at": timezone.now() + CODE_LIFETIME}
     PairingCode.objects.update_or_create(patient=patient, defaults=fields)
-    return f"{code[:4]}-{code[4:]}"
+    return pairing_code.written(code, home_key.fingerprint() if settings.HOME else "")
+
+
+def pairing_offer(patient: Patient) -> dict[str, object]:
+    """A new code, for accounts/pairing_offer.html."""
+    asked = {"server": settings.PUBLIC_URL, "code": new_pairing_code(patient)}
+    qr = segno.make(f"holterline://pair?{urlencode(asked)}").svg_data_uri(scale=4, light="#fff")
+    return {**asked, "qr": qr, "minutes": CODE_LIFETIME.seconds // 60}
 
 
 def pair(code: str, device_name: str, client_address: str) -> tuple[Device, str]:

@@ -134,6 +134,11 @@ class FirstAdministratorForm(NewPersonForm, NewPasswordForm):
     field_order = ["name", "email"]
 
 
+class HouseholderForm(NewPersonForm, NewPasswordForm):
+    phone = PhoneField(help_text="Optional. The wearer's phone offers to call it in an emergency.")
+    field_order = ["name", "email", "phone"]
+
+
 class StaffForm(NewPersonForm):
     role = forms.ChoiceField(
         choices=[(role.value, role.label) for role in reversed(STAFF)],

@@ -12,7 +12,7 @@ from django.template.loader import render_to_string
 from django.urls import reverse
 from django.utils import timezone
 
-from backend.accounts.models import LinkMail, OneTimeLink, Role, User
+from backend.accounts.models import LinkMail, OneTimeLink, User
 from backend.accounts.tokens import hash_of, new_token
 
 _MAX_LINKS_A_PERSON = 5
@@ -70,7 +70,7 @@ def send_mail(user: User) -> None:
 
 
 def has_administrator() -> bool:
-    return User.objects.filter(role=Role.ADMINISTRATOR, is_active=True).exists()
+    return User.objects.administrators().exists()
 
 
 def find(token: str) -> OneTimeLink | None:

@@ -24,11 +24,16 @@ class Role(models.TextChoices):
 
 
 STAFF = (Role.ADMINISTRATOR, Role.CARDIOLOGIST)
+# Not a role of its own: the caregiver who set up a family's server, and is its administrator too.
+HOUSEHOLDER = "householder"
 
 
 class UserManager(BaseUserManager["User"]):
     def get_by_natural_key(self, username: str | None) -> "User":
         return self.get(email=User.normalize_username(username or ""))
+
+    def administrators(self) -> "models.QuerySet[User]":
+        return self.filter(models.Q(role=Role.ADMINISTRATOR) | models.Q(is_householder=True), is_active=True)
 
 
 class User(AbstractBaseUser):
@@ -39,6 +44,7 @@ class User(AbstractBaseUser):
     role = models.CharField(max_length=16, choices=Role)
     phone = models.CharField(max_length=40, blank=True, validators=[phone_number])
     is_active = models.BooleanField(default=True)
+    is_householder = models.BooleanField(default=False, help_text="Only `serve --home` makes one.")
     is_erased = models.BooleanField(default=False)
     session_epoch = models.PositiveIntegerField(default=0, help_text="Raising it ends every session.")
 
@@ -49,6 +55,19 @@ class User(AbstractBaseUser):
 
     def __str__(self) -> str:
         return f"User {self.pk}"
+
+    def has_role(self, *roles: str) -> bool:
+        return self.role in roles or (
+            self.is_householder and not {Role.ADMINISTRATOR, HOUSEHOLDER}.isdisjoint(roles)
+        )
+
+    @property
+    def is_administrator(self) -> bool:
+        return self.has_role(Role.ADMINISTRATOR)
+
+    @property
+    def is_cardiologist(self) -> bool:
+        return self.role == Role.CARDIOLOGIST
 
     @classmethod
     def normalize_username(cls, username: str) -> str:

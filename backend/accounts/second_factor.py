@@ -17,7 +17,7 @@ _ALPHABET = "abcdefghjkmnpqrstuvwxyz23456789"
 
 
 def is_required(user: User) -> bool:
-    return settings.REQUIRE_TOTP_FOR_STAFF and user.role in STAFF
+    return settings.REQUIRE_TOTP_FOR_STAFF and user.has_role(*STAFF)
 
 
 def is_on(user: User) -> bool:

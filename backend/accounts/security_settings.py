@@ -12,8 +12,10 @@ SESSION_COOKIE_SECURE = CSRF_COOKIE_SECURE = SECURE_SSL_REDIRECT = _TLS
 SECURE_SSL_HOST = _URL.netloc or None
 # Probes reach a web process directly, behind the proxy.
 SECURE_REDIRECT_EXEMPT = [r"^health(/|$)", r"^metrics/?$"]
-SECURE_HSTS_SECONDS = 365 * 86400 if _TLS else 0
-SECURE_HSTS_INCLUDE_SUBDOMAINS = SECURE_HSTS_PRELOAD = _TLS
+# With it, a browser would not let a family accept their own certificate.
+_HSTS = _TLS and not environment.flag("HOLTERLINE_HOME")
+SECURE_HSTS_SECONDS = 365 * 86400 if _HSTS else 0
+SECURE_HSTS_INCLUDE_SUBDOMAINS = SECURE_HSTS_PRELOAD = _HSTS
 
 CONTENT_SECURITY_POLICY = {
     "DIRECTIVES": {

@@ -79,7 +79,10 @@ def _locked_team(patient: Patient) -> list[CareTeamMember]:
 @transaction.atomic
 def remove_from_team(member: CareTeamMember) -> None:
     cardiologists = [m for m in _locked_team(member.patient) if m.user.role == Role.CARDIOLOGIST]
-    if cardiologists == [member] and not member.patient.monitoring_ended_at:
+    is_family = member.patient.team.filter(user__is_householder=True).exists()
+    if member.user.is_householder and not member.patient.monitoring_ended_at:
+        raise ValidationError("Whoever runs a family's server stays in the team: they are always alerted.")
+    if cardiologists == [member] and not (is_family or member.patient.monitoring_ended_at):
         raise ValidationError("Add another cardiologist first: alerts that nobody answers go to one.")
     member.delete()
     # A code that they fetched while in the team must not outlast their place in it.

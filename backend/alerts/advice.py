@@ -43,7 +43,7 @@ _TECHNICAL = {
     kinds.UNREADABLE: ("Call them, and check that they are all right.", _SKIN, _CHECK_ON_THEM),
     kinds.LOW_BATTERY: ("Ask them to charge the sensor, or change its battery.",),
     kinds.ANALYSIS_FAILED: (
-        "Tell the clinic. The fault is in its server, not in the sensor.",
+        "Tell whoever runs the server. The fault is there, not in the sensor.",
         "They should keep the sensor on: the ECG is being saved, and the phone still gives its own warnings.",
     ),
 }

@@ -41,6 +41,9 @@ def compose(delivery: Delivery) -> Message:
     alert = delivery.alert
     if delivery.purpose == Delivery.Purpose.DIGEST:
         return _digest(delivery)
+    if delivery.purpose == Delivery.Purpose.SERVER:
+        link = settings.PUBLIC_URL + reverse("operations:status")
+        return Message("Your Holterline server needs attention", delivery.text, link, topic="server")
     if alert is None:
         link = settings.PUBLIC_URL + reverse("alerts:channels")
         title, body = "Test alert from Holterline", "This is only a test. Real alerts will arrive this way."

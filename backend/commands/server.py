@@ -32,17 +32,17 @@ class Server:
             os.nice(19)
         import_module("backend.urls")
         import_module("backend.recordings.analysis")
-        self._threads = [broker.start_worker(queue) for queue in broker.Queue if queue in parts]
+        self.threads = [broker.start_worker(queue) for queue in broker.Queue if queue in parts]
         if "sweeper" in parts:
-            self._threads += sweeper.start(self.stopping)
+            self.threads += sweeper.start(self.stopping)
         if listener:
-            self._threads.append(web.start(listener))
+            self.threads.append(web.start(listener))
         connection.close()
         gc.freeze()  # Start-up's objects live for ever; scanning them would stall a request now and then.
 
     def runs(self, for_s: float = 0.5) -> bool:
         """Wait a moment. False once the server has been told to stop, or a part of it has died."""
-        return not self.stopping.wait(for_s) and all(thread.is_alive() for thread in self._threads)
+        return not self.stopping.wait(for_s) and all(thread.is_alive() for thread in self.threads)
 
     def exit(self, status: int = 0) -> NoReturn:
         """Work that does not end at once is left as after a crash: its lease runs out, and it is redone."""

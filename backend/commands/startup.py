@@ -15,6 +15,8 @@ from django.core.exceptions import ImproperlyConfigured
 from django.core.management import call_command
 from django.db import OperationalError, connection
 
+from backend.core import environment, network
+
 _MIGRATION_LOCK = 0x484F4C54
 _WAIT_FOR_DATABASE_S = 30
 
@@ -31,12 +33,14 @@ def add_data_dir_argument(parser: argparse.ArgumentParser) -> None:
     )
 
 
-def listen(host: str, port: int) -> socket.socket:
+def listen(host: str, port: int, scheme: str = "http") -> socket.socket:
     """Take the port before Django starts, so that links can name it even when the system chose it."""
     family = socket.AF_INET6 if ":" in host else socket.AF_INET
     listener = socket.create_server((host, port), family=family, backlog=1024)
-    shown = "127.0.0.1" if host in ("0.0.0.0", "::") else f"[{host}]" if ":" in host else host
-    os.environ.setdefault("HOLTERLINE_URL", f"http://{shown}:{listener.getsockname()[1]}")
+    if not environment.text("HOLTERLINE_URL"):
+        os.environ["HOLTERLINE_URL"] = network.url(
+            scheme, network.reachable_as(host), listener.getsockname()[1]
+        )
     return listener
 
 

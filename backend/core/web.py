@@ -16,6 +16,13 @@ from waitress.server import create_server
 _MAX_BODY_BYTES = 16 << 20
 
 
+def max_body_bytes(path: str) -> int:
+    try:
+        return getattr(resolve(path).func, "max_body_bytes", _MAX_BODY_BYTES)
+    except Resolver404:
+        return _MAX_BODY_BYTES
+
+
 class _Parser(HTTPRequestParser):  # type: ignore[misc]
     """Waitress reads a whole body before Django sees it, so the limit for its route has to be known here."""
 
@@ -24,12 +31,8 @@ class _Parser(HTTPRequestParser):  # type: ignore[misc]
     def parse_header(self, header_plus: bytes) -> None:
         super().parse_header(header_plus)
         if self.chunked or self.content_length >= _MAX_BODY_BYTES:
-            try:
-                view = resolve(self.path).func
-            except Resolver404:
-                return
             self.adj = copy.copy(self.adj)
-            self.adj.max_request_body_size = getattr(view, "max_body_bytes", _MAX_BODY_BYTES)
+            self.adj.max_request_body_size = max_body_bytes(self.path)
 
 
 class _Channel(HTTPChannel):  # type: ignore[misc]

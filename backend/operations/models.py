@@ -9,3 +9,14 @@ class LastSweep(models.Model):
 
     def __str__(self) -> str:
         return f"Last sweep at {self.at}"
+
+
+class Heartbeat(models.Model):
+    """The outside monitor that a family has chosen. There is one row at most."""
+
+    id = models.PositiveSmallIntegerField(primary_key=True, default=1)
+    url = models.URLField(max_length=500, help_text="A secret.")
+    taken_at = models.DateTimeField(null=True, blank=True)
+
+    def __str__(self) -> str:
+        return "Heartbeat"

@@ -3,6 +3,7 @@ from datetime import datetime, timedelta
 from uuid import UUID
 
 from django.contrib import messages
+from django.core.exceptions import PermissionDenied
 from django.core.paginator import Paginator
 from django.http import Http404, HttpResponse
 from django.shortcuts import get_object_or_404, redirect, render
@@ -12,7 +13,7 @@ from django.views.decorators.http import require_http_methods, require_POST, req
 
 from backend.accounts import audit
 from backend.accounts.access import AuthenticatedRequest, patient_view
-from backend.accounts.models import Patient, Role
+from backend.accounts.models import HOUSEHOLDER, Patient, Role
 from backend.reports import services
 from backend.reports.forms import MAX_DAYS, InterpretationForm, ParticularsForm, PeriodForm
 from backend.reports.models import Report
@@ -47,7 +48,7 @@ def _keep(particulars: ParticularsForm) -> bool:
 
 
 @require_http_methods(["GET", "HEAD", "POST"])
-@patient_view(Role.CARDIOLOGIST, saw="the list of reports")
+@patient_view(Role.CARDIOLOGIST, HOUSEHOLDER, saw="the list of reports")
 def reports(request: AuthenticatedRequest, patient: Patient) -> HttpResponse:
     form = PeriodForm(request.POST if request.method == "POST" else None, initial=_usual_period(patient))
     particulars = _particulars(request, patient)
@@ -65,7 +66,7 @@ def reports(request: AuthenticatedRequest, patient: Patient) -> HttpResponse:
 
 
 @require_POST
-@patient_view(Role.CARDIOLOGIST, saw="the list of reports")
+@patient_view(Role.CARDIOLOGIST, HOUSEHOLDER, saw="the list of reports")
 def report_recording(request: AuthenticatedRequest, patient: Patient, recording_id: UUID) -> HttpResponse:
     recording = get_object_or_404(patient.recordings, uuid=recording_id)
     start, end = recording.started_at, recording.ended_at
@@ -81,13 +82,15 @@ def report_recording(request: AuthenticatedRequest, patient: Patient, recording_
 
 
 @require_http_methods(["GET", "HEAD", "POST"])
-@patient_view(Role.CARDIOLOGIST, saw="a report")
+@patient_view(Role.CARDIOLOGIST, HOUSEHOLDER, saw="a report")
 def report(request: AuthenticatedRequest, patient: Patient, report_id: UUID) -> HttpResponse:
     report = get_object_or_404(patient.reports.defer("pdf"), uuid=report_id)
     form = InterpretationForm(
         initial={"interpretation": report.interpretation, "fingerprint": report.fingerprint}
     )
     particulars = _particulars(request, patient)
+    if request.method == "POST" and not request.user.is_cardiologist:
+        raise PermissionDenied
     if request.method == "POST":
         # If this fails, the text stays in the form, beside the figures as they are now.
         form = InterpretationForm(request.POST.dict() | {"fingerprint": report.fingerprint})
@@ -134,7 +137,7 @@ def _act(
 
 
 @require_safe
-@patient_view(Role.CARDIOLOGIST, saw="a report's PDF")
+@patient_view(Role.CARDIOLOGIST, HOUSEHOLDER, saw="a report's PDF")
 def pdf(request: AuthenticatedRequest, patient: Patient, report_id: UUID) -> HttpResponse:
     report = get_object_or_404(patient.reports, uuid=report_id)
     if not report.pdf:

@@ -19,6 +19,7 @@ class Link(NamedTuple):
 
 
 _ADMINISTRATOR, _CARDIOLOGIST, _CAREGIVER, _PATIENT = "administrator", "cardiologist", "caregiver", "patient"
+_HOUSEHOLDER = "householder"
 
 # A role's first entry is its home page.
 MAIN = (
@@ -30,27 +31,31 @@ MAIN = (
     Entry("Notifications", "alerts:channels", (_CARDIOLOGIST, _CAREGIVER)),
     Entry("People", "accounts:people", (_ADMINISTRATOR,)),
     Entry("Audit log", "accounts:audit", (_ADMINISTRATOR,)),
+    Entry("Server", "operations:status", (_ADMINISTRATOR,)),
+    Entry("Set-up", "home:set_up", (_HOUSEHOLDER,)),
     Entry("Lab", "lab:home", (_ADMINISTRATOR, _CARDIOLOGIST)),
     Entry("Account", "accounts:account", (_ADMINISTRATOR, _CARDIOLOGIST, _CAREGIVER, _PATIENT)),
 )
 # These routes take `patient_id`.
 PATIENT = (
-    Entry("Overview", "portal:patient", (_CARDIOLOGIST,)),
-    Entry("ECG", "portal:viewer", (_CARDIOLOGIST,)),
+    Entry("Overview", "portal:patient", (_CARDIOLOGIST, _HOUSEHOLDER)),
+    Entry("ECG", "portal:viewer", (_CARDIOLOGIST, _HOUSEHOLDER)),
     Entry("Review", "portal:review", (_CARDIOLOGIST,)),
-    Entry("Reports", "reports:list", (_CARDIOLOGIST,)),
+    Entry("Reports", "reports:list", (_CARDIOLOGIST, _HOUSEHOLDER)),
     Entry("Drug challenge", "challenges:list", (_CARDIOLOGIST,)),
     Entry("Files", "files:files", (_CARDIOLOGIST,)),
-    Entry("Alerts", "alerts:history", (_CARDIOLOGIST,)),
+    Entry("Alerts", "alerts:history", (_CARDIOLOGIST, _HOUSEHOLDER)),
     Entry("Care team", "accounts:patient", (_ADMINISTRATOR, _CARDIOLOGIST, _PATIENT)),
     Entry("Access log", "accounts:patient_audit", (_ADMINISTRATOR, _CARDIOLOGIST, _PATIENT)),
 )
 
 
 def links(entries: tuple[Entry, ...], request: HttpRequest, **route_arguments: Any) -> list[Link]:
-    role = getattr(request.user, "role", None)
+    has_role = getattr(request.user, "has_role", lambda *_: False)
     urls = {
-        entry.label: reverse(entry.route, kwargs=route_arguments) for entry in entries if role in entry.roles
+        entry.label: reverse(entry.route, kwargs=route_arguments)
+        for entry in entries
+        if has_role(*entry.roles)
     }
     current = max((url for url in urls.values() if request.path.startswith(url)), key=len, default=None)
     return [Link(label, url, url == current) for label, url in urls.items()]

@@ -13,6 +13,8 @@ BATTERY_SERVICE = "0000180f-0000-1000-8000-00805f9b34fb"
 BATTERY_LEVEL = "00002a19-0000-1000-8000-00805f9b34fb"
 # A stream that leaps further than this within one connection has lost its place.
 MAX_LEAP_S = 60
+# How long the ECG waits for an answer about something that it can do without.
+OPTIONAL_S = 3.0
 
 
 class SensorError(Exception):
@@ -65,6 +67,8 @@ class Driver(ABC):
     sensor: ClassVar[str]
     service: ClassVar[str]
     advertised_service: ClassVar[str]
+    rests_in_pause: ClassVar[bool] = False
+    """Its stream is ended for a pause, because off the body it would go on until its battery is flat."""
 
     def __init__(self, client: BleakClient, wearable: Wearable) -> None:
         self._client, self._wearable = client, wearable

@@ -7,11 +7,10 @@ from collections.abc import Callable
 from contextlib import suppress
 
 import numpy as np
-from bleak.exc import BleakError
 from numpy.typing import NDArray
 
 from analysis.sensors import SENSORS
-from gateway.sensors.driver import MAX_LEAP_S, Driver, Packet, Place, Run, SensorError
+from gateway.sensors.driver import MAX_LEAP_S, OPTIONAL_S, Driver, Packet, Place, Run, SensorError
 
 SERVICE, CONTROL, DATA = (f"fb005c8{n}-02e7-f387-1cad-8acd2d8df0c8" for n in range(3))
 HEART_RATE_SERVICE, HEART_RATE = (f"0000{n}-0000-1000-8000-00805f9b34fb" for n in ("180d", "2a37"))
@@ -49,6 +48,7 @@ class PolarDriver(Driver):
     sensor = "polar_h10"
     service = SERVICE
     advertised_service = HEART_RATE_SERVICE
+    rests_in_pause = True
 
     @staticmethod
     def recognises(name: str, services: list[str]) -> bool:
@@ -72,8 +72,8 @@ class PolarDriver(Driver):
                 self._off_skin = data[0] & (CONTACT_SUPPORTED | CONTACT_DETECTED) == CONTACT_SUPPORTED
 
         self._off_skin = False
-        with suppress(BleakError):  # The ECG is wanted even with no word of contact.
-            await self._client.start_notify(HEART_RATE, measured)
+        with suppress(Exception):  # The ECG is wanted even with no word of contact.
+            await asyncio.wait_for(self._client.start_notify(HEART_RATE, measured), OPTIONAL_S)
         self._last_ns: int | None = None
         self._period_ns = _NOMINAL_PERIOD_NS
         await self._client.start_notify(CONTROL, answered)

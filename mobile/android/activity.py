@@ -1,54 +1,85 @@
 """The app's window on Android."""
 
+from contextlib import suppress
+from typing import Any
+
+from android import activity
 from android.permissions import request_permissions
 from android.runnable import run_on_ui_thread
-from jnius import autoclass
+from jnius import JavaException, autoclass
 
 from gateway.remote import Remote
-from mobile.android import system
+from mobile.android import readiness, system
 from mobile.android.alarm import Siren
+from mobile.handset import Need
+
+_EMERGENCY_DIGITS = 4
 
 
 def permissions_for(api_level: int) -> list[str]:
-    names = ["BLUETOOTH_SCAN", "BLUETOOTH_CONNECT"] if api_level >= 31 else ["ACCESS_FINE_LOCATION"]
-    names += ["POST_NOTIFICATIONS"] if api_level >= 33 else []
-    return [f"android.permission.{name}" for name in names]
+    return readiness.bluetooth_permissions(api_level) + ["android.permission.POST_NOTIFICATIONS"] * (
+        api_level >= 33
+    )
 
 
 class AndroidHandset:
     def __init__(self) -> None:
         self._activity, self._siren = system.context(), Siren()
         self.name = str(autoclass("android.os.Build").MODEL)
+        self._link = ""
+        self._opened(self._activity.getIntent())
+        activity.bind(on_new_intent=self._opened)
+        run_on_ui_thread(self._allow_over_lock_screen)()
+
+    def _allow_over_lock_screen(self) -> None:
+        """Always, since none of our code runs in a paused window. The app hides all but a warning there."""
+        self._activity.setShowWhenLocked(True)
+        self._activity.setTurnScreenOn(True)
+
+    def _opened(self, intent: Any) -> None:
+        self._link = (intent and intent.getDataString()) or self._link
+
+    def take_link(self) -> str:
+        link, self._link = self._link, ""
+        return link
+
+    def is_locked(self) -> bool:
+        return bool(self._activity.getSystemService("keyguard").isKeyguardLocked())
+
+    def step_aside(self) -> None:
+        self._activity.moveTaskToBack(True)
 
     def follow_alarm(self, sounding: bool, urgent: bool) -> None:
-        """The service makes the sound. The window has only to show itself over the lock screen."""
-
-        def show() -> None:
-            self._activity.setShowWhenLocked(sounding)
-            self._activity.setTurnScreenOn(sounding)
-
-        run_on_ui_thread(show)()
+        """The service makes the sound."""
 
     def try_alarm(self, sounding: bool) -> None:
         self._siren.set(sounding, urgent=True)
 
     def dial(self, number: str) -> bool:
-        # Only the dialler may call an emergency number, so the patient confirms there.
-        self._open("android.intent.action.DIAL", "tel", number)
-        return True
+        """Only a dialler may call an emergency number, so the caller confirms there."""
+        # A bystander cannot unlock the phone for the usual one.
+        locked_out = self.is_locked() and len(number) <= _EMERGENCY_DIGITS
+        for action in [
+            *["com.android.phone.EmergencyDialer.DIAL"] * locked_out,
+            "android.intent.action.DIAL",
+        ]:
+            with suppress(JavaException):
+                self._activity.startActivity(system.intent(action, "tel", number))
+                return True
+        return False
 
     def ask_permissions(self) -> None:
-        api_level = autoclass("android.os.Build$VERSION").SDK_INT
-        request_permissions(permissions_for(api_level), lambda *_: self._ask_to_stay_awake())
+        request_permissions(permissions_for(system.api_level()))
 
-    def _ask_to_stay_awake(self) -> None:
-        """Or Doze would hold the uploads back."""
-        if not self._activity.getSystemService("power").isIgnoringBatteryOptimizations(system.PACKAGE):
-            self._open("android.settings.REQUEST_IGNORE_BATTERY_OPTIMIZATIONS", "package", system.PACKAGE)
+    def unmet_needs(self) -> list[Need]:
+        return readiness.unmet()
 
-    def _open(self, action: str, scheme: str, target: str) -> None:
-        uri = autoclass("android.net.Uri").fromParts(scheme, target, None)
-        self._activity.startActivity(autoclass("android.content.Intent")(action, uri))
+    def mend(self, need: Need) -> None:
+        # Some makers' phones lack a page of the settings.
+        for intent in map(readiness.settings_for, (need, Need.BLUETOOTH)):
+            with suppress(JavaException):
+                self._activity.startActivity(intent)
+                return
 
 
 def main() -> None:

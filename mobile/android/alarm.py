@@ -12,7 +12,7 @@ from mobile.handset import write_tune
 from mobile.language import _
 
 _VIBRATIONS_MS = {True: [0, 800, 400], False: [0, 400, 3600]}
-_WARNING, _TROUBLE = 101, 102
+WARNING, _TROUBLE = 101, 102
 # Most trouble mends itself sooner than this.
 _PATIENCE_S = 120
 _CALM = {Condition.MONITORING, Condition.CATCHING_UP, Condition.PAUSED, Condition.REFUSED}
@@ -64,7 +64,7 @@ class Alarm:
         self._manager = self._context.getSystemService("notification")
         # The service's own channel has no importance, so it cannot carry these.
         high = autoclass("android.app.NotificationManager").IMPORTANCE_HIGH
-        for number, name in ((_WARNING, _("Heart warnings")), (_TROUBLE, _("Monitoring problems"))):
+        for number, name in ((WARNING, _("Heart warnings")), (_TROUBLE, _("Monitoring problems"))):
             channel = autoclass("android.app.NotificationChannel")(str(number), _text(name), high)
             self._manager.createNotificationChannel(channel)
         self._sound = (False, False)
@@ -79,9 +79,10 @@ class Alarm:
                 self._siren.set(*sound)
                 self._sound = sound
         finally:
-            self._show(
-                _WARNING, (wording.finding(alert.kind), _("Sit down now, and tap here.")) if alert else None
-            )
+            advice = _("Sit down now, and tap here.")
+            if alert and alert.urgent:
+                advice += " " + wording.for_bystanders(status.emergency_phone)
+            self._show(WARNING, (wording.finding(alert.kind), advice) if alert else None)
         if self._calm_at is None or first in _CALM or not status.set_up:
             self._calm_at = now_s
         notice = wording.notice(first, status)
@@ -108,9 +109,12 @@ class Alarm:
         builder.setContentTitle(_text(title))
         builder.setContentText(_text(text))
         builder.setContentIntent(open_app)
-        if number == _WARNING:
+        if number == WARNING:
             builder.setCategory("alarm")
             builder.setOngoing(True)
+            # In full on the lock screen, for where the window is not allowed over it.
+            builder.setVisibility(autoclass("android.app.Notification").VISIBILITY_PUBLIC)
+            builder.setStyle(autoclass("android.app.Notification$BigTextStyle")().bigText(_text(text)))
             builder.setFullScreenIntent(open_app, True)
         else:
             builder.setOnlyAlertOnce(True)

@@ -15,6 +15,9 @@ fullscreen = 0
 # httpx's recipe leaves out anyio, which its asynchronous client needs.
 requirements = python3,kivy,pyjnius,android,numpy,sqlite3,openssl,httpx,anyio,typing_extensions,bleak
 p4a.local_recipes = recipes
+p4a.hook = hook.py
+android.manifest.intent_filters = pairing_link.xml
+android.accept_sdk_license = True
 
 services = Monitor:monitor.py:foreground:sticky:foregroundServiceType=connectedDevice
 

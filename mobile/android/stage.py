@@ -24,7 +24,9 @@ def stage(folder: Path) -> None:
     if app.exists() and not (folder / "buildozer.spec").exists():
         raise SystemExit(f"{app} exists, and is not from an earlier run: choose another folder")
     shutil.rmtree(app, ignore_errors=True)
-    unwanted = shutil.ignore_patterns("__pycache__", "virtual", "recipes", "*.spec", "*.service", "*.po")
+    unwanted = shutil.ignore_patterns(
+        "__pycache__", "virtual", "recipes", "*.spec", "*.service", "*.po", "*.xml"
+    )
     for package in ("gateway", "mobile"):
         shutil.copytree(_ROOT / package, app / package, ignore=unwanted)
     for pattern in _ANALYSIS:
@@ -35,6 +37,8 @@ def stage(folder: Path) -> None:
     for name, module in _ENTRY_POINTS.items():
         (app / name).write_text(f"from mobile.android.{module} import main\n\nmain()\n")
     shutil.copytree(_HERE / "recipes", folder / "recipes", dirs_exist_ok=True)
+    for name in ("hook.py", "pairing_link.xml"):
+        shutil.copy(_HERE / name, folder)
     spec = (_HERE / "buildozer.spec").read_text()
     (folder / "buildozer.spec").write_text(
         spec.replace("version = 0\n", f"version = {version('holterline')}\n")

@@ -9,6 +9,7 @@ from mobile.language import _
 from mobile.pages.history import HistoryPage
 from mobile.pages.page import Page
 from mobile.pages.pause import PausePage
+from mobile.pages.ready import ReadyPage
 from mobile.pages.set_up import PairPage
 from mobile.pages.settings import SettingsPage
 from mobile.pages.symptom import SymptomPage
@@ -40,6 +41,9 @@ class HomePage(Page):
             ),
             Condition.UNPAIRED.value: BigButton(_("Enter a new code"), partial(show, PairPage)),
         }
+        self._not_ready = BigButton(
+            _("Warnings may not reach you"), partial(show, ReadyPage), "danger", "alert", size_sp=theme.BODY
+        )
         self._emergency_phone = self.app.status.emergency_phone
         unwell = BigButton(_("I feel unwell"), partial(show, SymptomPage), "main", size_sp=24, least_dp=68)
         places = (
@@ -63,6 +67,8 @@ class HomePage(Page):
         parts = [self._state]
         if first in self._remedies:
             parts.append(self._remedies[first])
+        if self.app.unmet_needs and first != Condition.RHYTHM:
+            parts.append(self._not_ready)
         if others:
             # Only its title: the advice for it would assume that all else is well.
             self._also.show(wording.notice(others[0], status)._replace(advice=""))

@@ -10,7 +10,7 @@ from kivy.uix.widget import Widget
 from gateway.remote import Remote
 from gateway.status import Status
 from mobile import theme
-from mobile.handset import Handset
+from mobile.handset import Handset, Need
 from mobile.language import _
 from mobile.sweep import Sweep
 from mobile.trace import Trace
@@ -26,6 +26,7 @@ class Host(Protocol):
     status: Status
     sweep: Sweep
     allow_http: bool
+    unmet_needs: list[Need]
 
     def show(self, page: "type[Page]") -> None: ...
     def go_home(self) -> None: ...

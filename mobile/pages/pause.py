@@ -20,7 +20,7 @@ class PausePage(Page):
             for minutes in _CHOICES_MINUTES
         ]
         small_print = [
-            Text(_("Your heart is not monitored while the sensor is off.")),
+            Text(_("Your heart may not be monitored until the pause ends.")),
             Text(_("The pause ends by itself. If the sensor is still off then, your caregiver is told.")),
         ]
         self.arrange(self.heading(_("Pause for washing")), [self._lead, *choices, *small_print], [])

@@ -2,6 +2,7 @@
 
 from functools import partial
 from typing import Any
+from urllib.parse import parse_qsl
 
 from kivy.clock import Clock
 
@@ -10,6 +11,7 @@ from mobile import theme, wording
 from mobile.icons import Icon
 from mobile.language import _
 from mobile.pages.page import Page, problem
+from mobile.pages.ready import ReadyPage
 from mobile.trace import Trace
 from mobile.widgets import BigButton, Box, Card, Field, Text
 from mobile.wording import Notice
@@ -45,22 +47,33 @@ class _Step(Page):
 class PairPage(_Step):
     def build(self) -> None:
         exact: dict[str, Any] = {"keyboard_suggestions": False}
-        self._server = Field(_("Clinic’s address"), self.app.status.server, input_type="url", **exact)
-        self._code = Field(_("Pairing code"), limit=40, input_type="text", **exact)
+        self._server = Field(_("Server’s address"), self.app.status.server, input_type="url", **exact)
+        self._code = Field(_("Pairing code"), limit=60, input_type="text", **exact)
         self._code.input.bind(on_text_validate=lambda _: self._pair())
         self._button = BigButton(_("Connect"), self._pair, "main")
-        self._lead = Box(Text(_("Your clinic has given you an address and a code. Type them in here.")))
+        self._lead = Box(Text(_("Type the address and code that you were given, or scan their QR code.")))
         small_print = Text(
             _("Holterline is not a certified medical device, and not an emergency service."),
             theme.SMALL,
             theme.MUTED,
         )
         body = [self._lead, self._server, self._code, small_print]
-        self.arrange(self.step_heading(1, _("Link to your clinic")), body, [self._button])
+        self.arrange(self.step_heading(1, _("Link this phone")), body, [self._button])
+
+    def offer(self, link: str) -> None:
+        """Any web page can open such a link, so it only fills the fields in."""
+        asked = dict(parse_qsl(link.partition("?")[2]))
+        self._server.input.text, self._code.input.text = (
+            asked.get("server", "")[:200],
+            asked.get("code", "")[:60],
+        )
+        self._lead.fill_with(Text(_("Connect only if this is the code that you were just shown.")))
 
     def _pair(self) -> None:
         server, code = self._server.input.text.strip(), self._code.input.text.strip()
-        if not (server and code):
+        if server and not code and self.app.status.at_home:
+            self.app.remote.ask("change_address", self._paired, server=server)
+        elif not (server and code):
             self._complain(_("Please type both the address and the code."))
         elif not self._button.disabled:
             self._button.disabled, self._button.label.text = True, _("Connecting…")
@@ -161,4 +174,7 @@ class ContactPage(_Step):
         self._state.show(notice)
 
     def _finish(self) -> None:
-        self.app.remote.ask("finish_set_up", lambda *_: self.app.go_home())
+        self.app.remote.ask(
+            "finish_set_up",
+            lambda *_: self.app.show(ReadyPage) if self.app.unmet_needs else self.app.go_home(),
+        )

@@ -8,6 +8,7 @@ from gateway.status import Status
 from mobile import theme
 from mobile.language import _
 from mobile.pages.page import Page
+from mobile.pages.ready import ReadyPage
 from mobile.pages.set_up import FindPage, PairPage
 from mobile.widgets import BigButton, Box, Choice, Text
 
@@ -24,7 +25,7 @@ class SettingsPage(Page):
         facts = {
             _("Patient"): status.patient_name,
             _("Sensor"): status.wearable_name,
-            _("Clinic"): status.server,
+            _("Home server") if status.at_home else _("Clinic"): status.server,
         }
         lines = [
             Box(Text(name, theme.SMALL, theme.MUTED), Text(value, bold=True), gap_dp=0)
@@ -35,6 +36,7 @@ class SettingsPage(Page):
         body = [
             self._large,
             self._try,
+            BigButton(_("Ready to warn you?"), partial(show, ReadyPage), icon="tick"),
             BigButton(_("Change the sensor"), partial(show, FindPage), icon="search"),
             BigButton(_("Enter a new code"), partial(show, PairPage), icon="settings"),
             Box(*lines, fill=theme.WHITE, pad_dp=14, gap_dp=8),

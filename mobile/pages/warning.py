@@ -33,9 +33,7 @@ class WarningPage(Page):
         if alert.urgent:
             first = _("Sit or lie down now.")
             then = _("Call {number} if you feel faint, unwell or unsure.").format(number=number)
-            helper = _(
-                "Bystanders: no response and no normal breathing? Call {number} and start CPR."
-            ).format(number=number)
+            helper = wording.for_bystanders(number)
         else:
             first = _("Sit down and rest.")
             then = _("Call {number} if you feel faint, are short of breath or have chest pain.").format(

@@ -11,7 +11,7 @@ from django.db import transaction
 from django.test import Client
 from django.urls import URLResolver, get_resolver, reverse
 
-from tests.backend.helpers import recorded_statements
+from tests.backend.helpers import make_user, recorded_statements
 from tests.backend.route_table import ADMINISTRATOR, EVERYONE, OTHER_TEAM, TEAM, World
 
 ROUTES = [
@@ -19,6 +19,14 @@ ROUTES = [
     for path in sorted(Path(__file__).parent.glob("*/routes.py"))
     for route in importlib.import_module(f"tests.backend.{path.parent.name}.routes").ROUTES
 ]
+# Beyond a caregiver's and an administrator's rights. Nothing here edits the record, or signs.
+HOUSEHOLDERS_OWN = {
+    "accounts:export",
+    "alerts:criteria",
+    "home:set_up",
+    *(f"portal:{name}" for name in ("patient", "viewer", "window", "selection", "live")),
+    *(f"reports:{name}" for name in ("list", "of_recording", "report", "pdf")),
+}
 _WRITE = re.compile(r'(INSERT|UPDATE|DELETE)\b(?![^(]*"(accounts_auditentry|django_session)")')
 
 
@@ -45,6 +53,8 @@ def rolled_back():
 def world(django_db_setup, django_db_blocker):
     with django_db_blocker.unblock(), rolled_back():
         world = World()
+        for name, patient in (("householder", world.patient), ("other householder", world.other_patient)):
+            world.users[name] = make_user("caregiver", patient, is_householder=True)
         world.sessions = {}
         for visitor, user in world.users.items():
             client = Client()
@@ -82,7 +92,9 @@ def test_the_table_knows_every_route():
 
 @pytest.mark.django_db
 @pytest.mark.parametrize("route", ROUTES, ids=lambda route: f"{route.name}-{route.method}")
-def test_only_the_right_visitors_get_through(world, route):
+@pytest.mark.parametrize("home", [False, True], ids=["clinic", "home"])
+def test_only_the_right_visitors_get_through(world, route, home, settings):
+    settings.HOME = home
     kwargs = route.kwargs(world)
     names_a_row = any(isinstance(value, uuid.UUID) or name.endswith("_id") for name, value in kwargs.items())
     if ":patient_id>" in dict(SERVED)[route.name]:
@@ -113,3 +125,24 @@ def test_only_the_right_visitors_get_through(world, route):
             response, _, writes = visit(world, visitor, route.method, url, data, route.json)
             assert refused(response), f"{visitor} reached this patient's row under their own patient's URL"
             assert not writes
+
+
+@pytest.mark.django_db
+@pytest.mark.parametrize("route", ROUTES, ids=lambda route: f"{route.name}-{route.method}")
+def test_a_householder_is_caregiver_and_administrator_and_sees_only_their_own_ecg(world, route):
+    kwargs = route.kwargs(world)
+    if ":patient_id>" in dict(SERVED)[route.name]:
+        kwargs = {"patient_id": world.patient.pk} | kwargs
+    url, data = reverse(route.name, kwargs=kwargs), route.data(world) if callable(route.data) else route.data
+    is_clinical = route.method == "post" and route.name in ("reports:report", "portal:patient")
+    is_clinical |= route.method == "post" and route.name == "alerts:criteria" and "preset" not in data
+    # These name a row of the team's own caregiver.
+    is_personal = "channel_id" in kwargs
+    for visitor, like in (("householder", "caregiver"), ("other householder", "other caregiver")):
+        allowed = bool({like, "administrator"} & set(route.allowed)) and not is_personal
+        is_own = visitor == "householder" or "patient_id" not in kwargs
+        allowed |= route.name in HOUSEHOLDERS_OWN and is_own and not is_clinical
+        response, _, writes = visit(world, visitor, route.method, url, data, route.json)
+        got_through = response.status_code == route.status or not refused(response)
+        assert got_through == allowed, f"{visitor} got {response.status_code}"
+        assert allowed or not writes

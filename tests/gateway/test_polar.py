@@ -86,3 +86,14 @@ async def test_off_its_strap_it_is_lead_off_if_it_says_so_and_else_a_doubtful_al
         assert (Condition.LEAD_OFF in status.conditions, status.alert) == (True, None)
     else:
         assert (status.alert.urgent, status.alert.sensor_may_be_off) == (True, True)
+
+
+@in_loop
+async def test_a_pause_ends_the_stream_until_it_is_over(tmp_path, server):
+    async with running(tmp_path, server, counting(0.001, 20_000), VirtualPolar) as bench:
+        await bench.play(5)
+        bench.gateway.events.pause(15)
+        await until(lambda: not (bench.wearable.fs_hz or bench.gateway.link.streaming))
+        assert bench.gateway.status().conditions[0] == Condition.PAUSED
+        bench.gateway.events.pause(0)
+        await bench.connected()

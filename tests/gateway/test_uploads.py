@@ -11,7 +11,7 @@ from cryptography.hazmat.primitives import hashes, serialization
 from cryptography.hazmat.primitives.asymmetric import ec
 
 from gateway import uploader
-from gateway.api import Api, ApiError, server_url
+from gateway.api import Account, Api, ApiError, server_url
 from gateway.clock import SteadyClock, boot_id, iso
 from gateway.status import Condition, Delivery, Failure
 from gateway.virtual.sources import simulated
@@ -241,7 +241,7 @@ def test_plain_http_can_be_chosen():
 @in_loop
 async def test_retry_after_is_passed_on(server):
     server.intercept = lambda route, body: error(429, "throttled", "slow down", Retry_After="17")
-    api = Api(server.url, "token", SteadyClock())
+    api = Api(Account(server.url, "token"), SteadyClock())
     with pytest.raises(ApiError) as refusal:
         await api.send_status({})
     await api.close()

@@ -46,7 +46,23 @@ class Touch(MotionEvent):
 class Handset(Desktop):
     def __init__(self):
         super().__init__("Test phone")
-        self.dialled = []
+        self.dialled, self.unmet, self.locked, self.link, self.is_in_front = [], [], False, "", True
+
+    def unmet_needs(self):
+        return list(self.unmet)
+
+    def mend(self, need):
+        self.unmet.remove(need)
+
+    def is_locked(self):
+        return self.locked
+
+    def step_aside(self):
+        self.is_in_front = False
+
+    def take_link(self):
+        link, self.link = self.link, ""
+        return link
 
     def dial(self, number):
         self.dialled.append(number)

@@ -13,7 +13,8 @@ from gateway.status import Alert, Condition, Entry, Failure, Status
 from tests.mobile.phone import Phone
 
 # isort: split
-from mobile.pages import history, home, pause, set_up, settings, symptom
+from mobile.handset import Need
+from mobile.pages import history, home, pause, ready, set_up, settings, symptom
 
 SIZES = ((360, 640), (412, 915))
 NOW = time.time()
@@ -106,6 +107,13 @@ def scenes(phone, large_text=False):
     ):
         put(WELL, page)
         yield name
+    phone.handset.unmet = list(Need)
+    app.on_resume()
+    for name, page in (("home-not-ready", home.HomePage), ("ready", ready.ReadyPage)):
+        put(WELL, page, signal=True)
+        yield name
+    phone.handset.unmet = []
+    app.on_resume()
     put(WELL, symptom.SymptomPage)
     app.page._choices["chest_pain"].dispatch("on_release")
     yield "symptom"

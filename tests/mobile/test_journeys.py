@@ -48,8 +48,8 @@ def patient(tmp_path, monkeypatch, *arguments):
 
 
 def set_up(phone, url, code):
-    phone.see("Link to your clinic")
-    phone.type("Clinic’s address", url)
+    phone.see("Link this phone")
+    phone.type("Server’s address", url)
     phone.type("Pairing code", code)
     phone.tap("Connect")
     phone.tap("HL-DEMO")
@@ -67,7 +67,7 @@ def test_from_pairing_to_a_warning_with_no_network(tmp_path, monkeypatch):
     with ScriptedServer() as server, patient(tmp_path, monkeypatch) as (phone, heart, bluez, gateway):
         server.instructions |= {"emergency_phone": "999", "contacts": [{"name": "[b]Jo", "phone": "123"}]}
         phone.see("Step 1 of 3")
-        phone.type("Clinic’s address", server.url)
+        phone.type("Server’s address", server.url)
         phone.type("Pairing code", "WRONG")
         phone.tap("Connect")
         phone.see("That code is wrong")

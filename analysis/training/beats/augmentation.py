@@ -10,7 +10,7 @@ from analysis.datasets.noise import NoiseKind, recorded_noise
 from analysis.datasets.records import Data
 from analysis.streaming.framing import whole_block
 from analysis.streaming.signal_block import RATE_HZ, Signal
-from analysis.training.beats.examples import Example, log_uniform
+from analysis.training.examples import Example, log_uniform
 
 _KINDS: tuple[NoiseKind, ...] = ("em", "em", "em", "ma", "ma", "bw")
 

@@ -25,7 +25,7 @@ from analysis.dsp.arrays import Numbers
 from analysis.findings import Quality
 from analysis.streaming.signal_block import RATE_HZ
 from analysis.training.beats import augmentation, rhythm_plans, synthesis
-from analysis.training.beats.examples import (
+from analysis.training.examples import (
     LUDB_LEADS,
     Example,
     candidates_of_beats,

@@ -13,8 +13,8 @@ from analysis.dsp.arrays import Numbers, Rows, softmax
 from analysis.ml import weights
 from analysis.ml.mlp import Network
 from analysis.training.beats.cases import IGNORED, Case, cases_of
-from analysis.training.beats.examples import holter_records, seeded
 from analysis.training.beats.fitting import class_loss, fit_network, joined
+from analysis.training.examples import holter_records, seeded
 
 # Each network is the mean of unlike members, which err on different patients. A member leaves out this many
 # of the last inputs: the beat's own shape, and before that its difference from the template.

@@ -15,8 +15,8 @@ from analysis.dsp.arrays import Numbers, Rows, softmax
 from analysis.ml import weights
 from analysis.streaming.signal_block import RATE_HZ
 from analysis.training.beats import augmentation
-from analysis.training.beats.examples import LUDB_LEADS, Example, log_uniform, resting_example, seeded
 from analysis.training.beats.fitting import fit_network
+from analysis.training.examples import LUDB_LEADS, Example, log_uniform, resting_example, seeded
 
 _VARIANTS = 6
 # A wearable's lead is most like lead II.

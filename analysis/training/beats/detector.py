@@ -15,7 +15,8 @@ from analysis.ml import weights
 from analysis.ml.mlp import Network
 from analysis.streaming.signal_block import RATE_HZ
 from analysis.training.beats import augmentation, rhythm_plans, synthesis
-from analysis.training.beats.examples import (
+from analysis.training.beats.fitting import binary_loss, fit_network
+from analysis.training.examples import (
     LUDB_LEADS,
     Example,
     candidates_of_beats,
@@ -25,7 +26,6 @@ from analysis.training.beats.examples import (
     resting_example,
     seeded,
 )
-from analysis.training.beats.fitting import binary_loss, fit_network
 
 _IGNORED = -1
 _HARSH_DB, _MILD_DB = (-4, 16), (8, 40)

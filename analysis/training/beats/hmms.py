@@ -13,7 +13,7 @@ from analysis.dsp.arrays import Numbers
 from analysis.ml import weights
 from analysis.ml.baum_welch import fit_hmm, left_to_right
 from analysis.streaming.signal_block import RATE_HZ
-from analysis.training.beats.examples import holter_example, seeded
+from analysis.training.examples import holter_example, seeded
 
 _BEATS_A_RECORD, _BEATS_A_CLASS, _ITERATIONS = 60, 160, 6
 # Where P, PQ, QRS, ST, T and TP usually begin, in samples from the fiducial.

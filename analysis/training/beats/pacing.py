@@ -17,8 +17,8 @@ from analysis.ml import weights
 from analysis.simulator import LEADS, Scene, simulate
 from analysis.streaming.signal_block import RATE_HZ
 from analysis.training.beats import augmentation, synthesis
-from analysis.training.beats.examples import Example, holter_example, holter_records, log_uniform, seeded
 from analysis.training.beats.fitting import binary_loss, fit_network, joined
+from analysis.training.examples import Example, holter_example, holter_records, log_uniform, seeded
 from analysis.training.resting import detected_s, resting, resting_records
 
 _WIDE = {"CLBBB", "CRBBB", "IVCD", "WPW", "PVC", "ILBBB", "3AVB"}

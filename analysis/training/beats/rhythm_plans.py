@@ -6,7 +6,7 @@ from typing import Protocol
 
 import numpy as np
 
-from analysis.training.beats.examples import log_uniform
+from analysis.training.examples import log_uniform
 
 # Flutter waves for each beat: two that alternate, or a list to draw from.
 FLUTTER_CONDUCTION = (

@@ -11,8 +11,8 @@ from numpy.typing import NDArray
 
 from analysis.simulator import Scene, simulate
 from analysis.streaming.signal_block import RATE_HZ
-from analysis.training.beats.examples import UNKNOWN, Example, log_uniform
 from analysis.training.beats.rhythm_plans import Event, Plan, salvos
+from analysis.training.examples import UNKNOWN, Example, log_uniform
 
 Wave = NDArray[np.float64]
 OFFSETS_S = np.arange(-90, 150) / RATE_HZ

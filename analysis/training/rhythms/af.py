@@ -17,10 +17,10 @@ from analysis.rhythms.segment_scores import AF_MODEL, af_features, rr_log_odds
 from analysis.simulator import LEADS, Scene, simulate
 from analysis.streaming.signal_block import RATE_HZ
 from analysis.streaming.state import State
+from analysis.training import rhythm_labels
 from analysis.training.beats import augmentation, rhythm_plans, synthesis
-from analysis.training.beats.examples import holter_example, holter_records, seeded
+from analysis.training.examples import holter_example, holter_records, seeded
 from analysis.training.forest_export import export_forest
-from analysis.training.rhythms import labels
 from analysis.training.rhythms.inputs import features, record_features, stage_inputs
 
 DATABASES = ("cinc2017", "chapman", "mitdb", "svdb")
@@ -36,11 +36,11 @@ def examples(data: Data, record: Record, models: Path | None) -> Iterator[tuple[
             continue
         kept, middle_s = found["judged"].copy(), found["start_s"] - SEGMENT_S / 2
         if record.database == "cinc2017":
-            is_af = np.full(len(kept), labels.cinc2017_verdicts(data)[record.name] == "af")
+            is_af = np.full(len(kept), rhythm_labels.cinc2017_verdicts(data)[record.name] == "af")
         elif record.database == "chapman":
-            is_af = np.full(len(kept), labels.AF in labels.diagnoses(record))
+            is_af = np.full(len(kept), rhythm_labels.AF in rhythm_labels.diagnoses(record))
             kept[:-1] = False
-            kept &= labels.FLUTTER not in labels.diagnoses(record)
+            kept &= rhythm_labels.FLUTTER not in rhythm_labels.diagnoses(record)
         elif record.database == "svdb":
             # It marks no rhythms, and holds some AF: only a regular pulse or steady P waves are surely none.
             is_af = np.zeros(len(kept), bool)

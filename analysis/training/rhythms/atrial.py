@@ -15,13 +15,13 @@ from analysis.ml import weights
 from analysis.rhythms.features.atrial_activity import MAX_BEATS, SAMPLES, STRIP_S, describe_strips
 from analysis.rhythms.features.median_beat import WAVE_HZ, at_wave_rate
 from analysis.rhythms.strips import FINDINGS, MIN_BEATS, MODEL
-from analysis.training import exercise
+from analysis.training import exercise, rhythm_labels
 from analysis.training.beats import augmentation
-from analysis.training.beats.examples import Example, holter_example, resampled, seeded
 from analysis.training.cache import cached_on
 from analysis.training.conv_fitting import fit_convnet
+from analysis.training.examples import Example, holter_example, resampled, seeded
 from analysis.training.resting import detected_s, resting, resting_records
-from analysis.training.rhythms import composed_strips, labels
+from analysis.training.rhythms import composed_strips
 
 # The last are learned but never reported: they make the network look at P waves.
 _CODES = ("AFIB", "AFLT", "1AVB", "2AVB", "3AVB", "PACE", "PAC", "SR", "SARRH")
@@ -95,7 +95,7 @@ def _hand_held(data: Data, record: Record) -> Iterator[Lesson]:
         "other": _targets(af=0),
         "sinus": _targets(0, av_block_1=_UNKNOWN),
         "unreadable": _targets(0),
-    }[labels.cinc2017_verdicts(data)[record.name]]
+    }[rhythm_labels.cinc2017_verdicts(data)[record.name]]
     for start_s in range(1, min(int(whole.duration_s), 31) - STRIP_S + 1, 9):
         yield Lesson(whole.cut(start_s, start_s + STRIP_S), targets, 0.6, is_clean=True)
 

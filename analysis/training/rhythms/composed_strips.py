@@ -11,9 +11,9 @@ from numpy.typing import NDArray
 
 from analysis.rhythms.features.atrial_activity import STRIP_S
 from analysis.streaming.signal_block import RATE_HZ
-from analysis.training.beats.examples import Example, log_uniform
 from analysis.training.beats.rhythm_plans import FLUTTER_CONDUCTION
 from analysis.training.beats.synthesis import OFFSETS_S, bump, waves_of
+from analysis.training.examples import Example, log_uniform
 
 Times = NDArray[np.float64]
 Rng = np.random.Generator

@@ -10,7 +10,7 @@ from analysis.dsp.nan_stats import Array
 from analysis.ml import weights
 from analysis.rhythms.st_t_ensemble import CLASSES, MODEL, PROFILE, scaled
 from analysis.simulator import LEADS, Scene, simulate
-from analysis.training.rhythms import labels
+from analysis.training import rhythm_labels
 from analysis.training.rhythms.inputs import features, record_features, stage_inputs
 from analysis.training.rhythms.kalman import fit_network
 
@@ -29,23 +29,23 @@ def _known(rows: Array) -> list[Array]:
 
 
 def _real(record: Record) -> list[_Example]:
-    codes = labels.diagnoses(record)
-    wanted = {labels.ST_DEPRESSION, labels.T_INVERSION, labels.FLUTTER}
-    if not (labels.is_plain_sinus(record) or codes & wanted):
+    codes = rhythm_labels.diagnoses(record)
+    wanted = {rhythm_labels.ST_DEPRESSION, rhythm_labels.T_INVERSION, rhythm_labels.FLUTTER}
+    if not (rhythm_labels.is_plain_sinus(record) or codes & wanted):
         return []
-    leads = [found for lead in labels.ST_LEADS if "cycle" in (found := record_features(record, lead))]
+    leads = [found for lead in rhythm_labels.ST_LEADS if "cycle" in (found := record_features(record, lead))]
     rows = [row for found in leads for row in _known(found["cycle"])]
-    if labels.is_plain_sinus(record) or not rows:
+    if rhythm_labels.is_plain_sinus(record) or not rows:
         return [(row, _target("sinus")) for row in rows]
     examples = [
         (row, _target("svt", *CLASSES[1:4]))
         for row in rows
-        if labels.FLUTTER in codes and row[_RR] < 0.42 and row[_UNEVENNESS] < 0.03
+        if rhythm_labels.FLUTTER in codes and row[_RR] < 0.42 and row[_UNEVENNESS] < 0.03
     ]
     # The label does not say which lead shows the change: take the one that shows it most.
     for code, name, measure, other in (
-        (labels.ST_DEPRESSION, "st_depression", "st_mv", "t_inversion"),
-        (labels.T_INVERSION, "t_inversion", "t_mv", "st_depression"),
+        (rhythm_labels.ST_DEPRESSION, "st_depression", "st_mv", "t_inversion"),
+        (rhythm_labels.T_INVERSION, "t_inversion", "t_mv", "st_depression"),
     ):
         if code in codes:
             found = leads[int(np.argmin([np.fmin.reduce(each[measure], initial=9) for each in leads]))]

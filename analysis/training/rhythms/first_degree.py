@@ -11,8 +11,8 @@ from analysis.ml import weights
 from analysis.rhythms.features.atrial_activity import STRIP_S
 from analysis.rhythms.features.pr_interval import pr_inputs
 from analysis.rhythms.strips import PR_MODEL
-from analysis.training.beats.examples import seeded
 from analysis.training.beats.fitting import binary_loss, fit_network, joined
+from analysis.training.examples import seeded
 from analysis.training.resting import resting, resting_records
 from analysis.training.rhythms.atrial import Lesson, as_seen
 

@@ -11,21 +11,21 @@ from analysis.dsp.nan_stats import Array
 from analysis.ml import weights
 from analysis.rhythms.detectors.short_file import MODEL, VERDICTS
 from analysis.rhythms.segment_scores import rr_log_odds
+from analysis.training import rhythm_labels
 from analysis.training.forest_export import export_forest
-from analysis.training.rhythms import labels
 from analysis.training.rhythms.inputs import record_features
 
 
 def examples(data: Data, held_out: int | None, models: Path | None) -> Iterator[tuple[Record, Array, int]]:
     """Hand-held recordings, and clinical ones so that 10 s of another lead is no surprise."""
     known = [
-        (record, labels.cinc2017_verdicts(data)[record.name])
+        (record, rhythm_labels.cinc2017_verdicts(data)[record.name])
         for record in data.training("cinc2017", held_out)
     ]
     for record in data.training("chapman", held_out):
-        codes = labels.diagnoses(record)
-        if labels.AF in codes or codes == {labels.NORMAL_SINUS}:
-            known.append((record, "af" if labels.AF in codes else "sinus"))
+        codes = rhythm_labels.diagnoses(record)
+        if rhythm_labels.AF in codes or codes == {rhythm_labels.NORMAL_SINUS}:
+            known.append((record, "af" if rhythm_labels.AF in codes else "sinus"))
     for record, verdict in known:
         found = record_features(record, "II" if record.database == "chapman" else None)
         if "file_features" in found:

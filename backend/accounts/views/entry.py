@@ -5,6 +5,7 @@ from django.contrib import messages
 from django.contrib.auth.decorators import login_not_required
 from django.http import HttpRequest, HttpResponse
 from django.shortcuts import redirect, render
+from django.urls import reverse
 from django.utils.http import url_has_allowed_host_and_scheme
 
 from backend.accounts import audit, forms, links, second_factor, services, sessions, throttling
@@ -75,7 +76,9 @@ def link(request: HttpRequest) -> HttpResponse:
     token = request.POST.get("token", "")
     if not (found := links.find(token)):
         return render(request, "accounts/link_spent.html", status=410)
-    form_class = forms.NewPasswordForm if found.user else forms.FirstAdministratorForm
+    is_householder = settings.HOME and not found.user
+    first_form = forms.HouseholderForm if is_householder else forms.FirstAdministratorForm
+    form_class = forms.NewPasswordForm if found.user else first_form
     form = form_class(request.POST if "new_password1" in request.POST else None, user=found.user)
     if not form.is_valid():
         context = {
@@ -84,11 +87,17 @@ def link(request: HttpRequest) -> HttpResponse:
             "person": found.user,
             "is_new": links.is_invitation(found.user),
         }
-        return render(request, "accounts/link_password.html", context)
+        return render(
+            request, "home/set_up.html" if is_householder else "accounts/link_password.html", context
+        )
     typed = form.cleaned_data
     user = found.user or User(email=typed["email"], name=typed["name"], role=Role.ADMINISTRATOR)
+    if is_householder:
+        user.role, user.is_householder, user.phone = Role.CAREGIVER, True, typed["phone"]
     if not services.follow_link(found, user, typed["new_password1"]):
         return render(request, "accounts/link_spent.html", status=410)
     action = "chose a password through a link" if found.user else "became the first administrator"
     audit.record(request, None, action, is_change=True, by=user)
-    return sessions.begin(request, user, settings.LOGIN_REDIRECT_URL)
+    return sessions.begin(
+        request, user, reverse("home:set_up") if is_householder else settings.LOGIN_REDIRECT_URL
+    )

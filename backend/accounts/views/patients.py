@@ -16,10 +16,11 @@ from backend.accounts.access import (
     administered_by,
     administration_view,
     may_hand_link_to,
+    patient_view,
     patients_of,
     role_required,
 )
-from backend.accounts.models import STAFF, CareTeamMember, Device, Erasure, Patient, Role
+from backend.accounts.models import HOUSEHOLDER, STAFF, CareTeamMember, Device, Erasure, Patient, Role
 from backend.accounts.views.pages import PAGE_SIZE, form_page, posted, search_text
 
 
@@ -42,7 +43,7 @@ def patients(request: AuthenticatedRequest) -> HttpResponse:
         )
     )
     page = Paginator(found.order_by("name", "pk"), PAGE_SIZE).get_page(request.GET.get("page"))
-    erasing = Erasure.objects.count() if request.user.role == Role.ADMINISTRATOR else 0
+    erasing = Erasure.objects.count() if request.user.is_administrator else 0
     return render(request, "accounts/patients.html", {"page": page, "q": text, "erasing": erasing})
 
 
@@ -80,7 +81,7 @@ def patient(request: AuthenticatedRequest, patient: Patient) -> HttpResponse:
         for role in Role.values
     }
     devices = patient.devices.order_by("-paired_at")
-    context = {"patient": patient, "team": team, "is_staff": request.user.role in STAFF}
+    context = {"patient": patient, "team": team, "is_staff": request.user.has_role(*STAFF)}
     context |= {"devices": sorted(devices, key=lambda device: device.revoked_at is not None)}
     return render(request, "accounts/patient.html", context)
 
@@ -120,7 +121,7 @@ def resume_monitoring(request: AuthenticatedRequest, patient: Patient) -> HttpRe
     return redirect(page_of(patient))
 
 
-@administration_view(Role.CARDIOLOGIST, Role.PATIENT)
+@patient_view(Role.CARDIOLOGIST, Role.PATIENT, HOUSEHOLDER, saw="the details and care team")
 @require_POST
 def export_data(request: AuthenticatedRequest, patient: Patient) -> StreamingHttpResponse:
     audit.record(request, patient, "exported all the data")

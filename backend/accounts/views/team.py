@@ -1,6 +1,5 @@
 """A patient's care team and phones."""
 
-from django.conf import settings
 from django.contrib import messages
 from django.core.exceptions import PermissionDenied, ValidationError
 from django.db import transaction
@@ -97,8 +96,7 @@ def pair(request: AuthenticatedRequest, patient: Patient) -> HttpResponse:
         messages.error(request, "Monitoring has ended, so no phone can be paired.")
         return redirect(page_of(patient))
     audit.record_change(request, patient, "made a pairing code")
-    context = {"patient": patient, "code": devices.new_pairing_code(patient), "server": settings.PUBLIC_URL}
-    return render(request, "accounts/pair.html", context | {"minutes": devices.CODE_LIFETIME.seconds // 60})
+    return render(request, "accounts/pair.html", {"patient": patient, **devices.pairing_offer(patient)})
 
 
 @administration_view(*STAFF, Role.PATIENT)

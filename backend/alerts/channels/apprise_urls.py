@@ -20,6 +20,14 @@ _SCHEMES = """
     xmls zulip
 """
 SCHEMES = frozenset(_SCHEMES.split())
+# At its default priority a sleeping phone would stay quiet. Pushover repeats until it is acknowledged there.
+_LOUDEST: dict[str, dict[str, object]] = {
+    "ntfy": {"priority": "max"},
+    "Pushover": {"priority": 2, "interval": 30, "expire": 300},
+    "Gotify": {"priority": 10},
+    "Bark": {"level": "critical"},
+    "Opsgenie": {"priority": 1},
+}
 _ASSET = AppriseAsset(app_id="Holterline", app_desc="Holterline", image_url_mask="", image_url_logo="")
 _loading = threading.Lock()
 
@@ -69,14 +77,16 @@ def label_for(url: str) -> str:
 
 def send(channel: Channel, message: Message) -> None:
     service = service_for(channel.address)
-    if service.service_name == "ntfy":
-        # At its default priority a sleeping phone would stay quiet.
-        vars(service).update(click=message.link, **({"priority": "max"} if message.urgent else {}))
+    name, is_spoken = str(service.service_name), getattr(service, "method", "") == "call"
+    if name == "ntfy":
+        vars(service).update(click=message.link)
+    if message.urgent:
+        vars(service).update(_LOUDEST.get(name, {}))
     tone = NotifyType.WARNING if message.calls_for_answer else NotifyType.INFO
     with guard.guarded() as exchange:
         taken = service.notify(
             title=message.title,
-            body=f"{message.body} {message.link}",
+            body=f"{message.body} {'Open Holterline to see it.' if is_spoken else message.link}",
             body_format=NotifyFormat.TEXT,
             notify_type=NotifyType.FAILURE if message.urgent else tone,
         )

@@ -5,6 +5,7 @@ import json
 import time
 from dataclasses import asdict
 from email.utils import parseaddr
+from itertools import chain
 from urllib.parse import urlsplit
 
 import requests
@@ -14,6 +15,7 @@ from django.conf import settings
 from py_vapid import Vapid02
 from pywebpush import WebPusher
 
+from backend.accounts.models import User
 from backend.alerts.channels import addresses, guard
 from backend.alerts.channels.base import TIMEOUT_S, ChannelError, Fault, Message
 from backend.alerts.models import Channel, PushKey
@@ -21,6 +23,7 @@ from backend.alerts.models import Channel, PushKey
 # A phone that was off still shows the message when it wakes. The message states its own time.
 _KEEP_S = 24 * 3600
 _SIGNATURE_LASTS_S = 12 * 3600
+_PRIVATE_DOMAINS = ("local", "localhost", "localdomain", "lan", "home", "internal", "arpa", "test", "invalid")
 
 
 def server_key() -> Vapid02:
@@ -55,11 +58,23 @@ def check_subscription(endpoint: str, p256dh: str, auth: str) -> None:
         raise ChannelError(guard.INSIDE, Fault.REFUSED)
 
 
+def contact(channel: Channel) -> str:
+    """Whom a push service may write to. Apple refuses an address at a name that only one network knows."""
+    own = parseaddr(settings.DEFAULT_FROM_EMAIL)[1]
+    administrators = User.objects.administrators().order_by("pk").values_list("email", flat=True)
+    return next(filter(_is_public, chain([own], administrators, [channel.user.email])), own)
+
+
+def _is_public(address: str) -> bool:
+    *names, last = address.rpartition("@")[2].lower().split(".")
+    return bool(names) and last.isascii() and last[:1].isalpha() and last not in _PRIVATE_DOMAINS
+
+
 def send(channel: Channel, message: Message, *, key: Vapid02) -> None:
     endpoint = urlsplit(channel.address)
     claims = {
         "aud": f"{endpoint.scheme}://{endpoint.netloc}",
-        "sub": f"mailto:{parseaddr(settings.DEFAULT_FROM_EMAIL)[1]}",
+        "sub": f"mailto:{contact(channel)}",
         "exp": int(time.time()) + _SIGNATURE_LASTS_S,
     }
     key.conf["no-strict"] = True  # Its own check refuses a contact at a numeric address, as in a trial run.

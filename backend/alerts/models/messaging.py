@@ -81,6 +81,7 @@ class Delivery(Work):
         ALL_CLEAR = "all_clear", "All-clear"
         TEST = "test"
         DIGEST = "digest", "Daily summary"
+        SERVER = "server", "The server needs attention"
 
     class State(models.TextChoices):
         WAITING = "waiting"
@@ -102,6 +103,7 @@ class Delivery(Work):
     channel_label = models.CharField(max_length=100)
     purpose = models.CharField(max_length=12, choices=Purpose)
     state = models.CharField(max_length=9, choices=State, default=State.WAITING)
+    text = models.CharField(max_length=400, blank=True, help_text="Of a message about the server.")
     reason = models.CharField(max_length=200, blank=True)
     created_at = models.DateTimeField(default=timezone.now)
     sent_at = models.DateTimeField(null=True, blank=True, db_index=True)
@@ -112,8 +114,11 @@ class Delivery(Work):
         return f"Delivery {self.pk}"
 
     @classmethod
-    def queue_for(cls, channel: Channel, purpose: Purpose, alert: Alert | None = None) -> None:
+    def queue_for(
+        cls, channel: Channel, purpose: Purpose, alert: Alert | None = None, text: str = ""
+    ) -> None:
         cls.objects.create(
+            text=text,
             alert=alert,
             round=alert.round if alert else 1,
             step=alert.step if alert else 0,

@@ -16,7 +16,7 @@ from backend.accounts.access import AuthenticatedRequest, role_required
 from backend.alerts import services
 from backend.alerts.channels import push
 from backend.alerts.forms import AppriseForm, PushForm, QuietHoursForm
-from backend.alerts.models import Channel, QuietHours
+from backend.alerts.models import Channel, Delivery, QuietHours
 from backend.alerts.recipients import RESPONDERS
 from backend.alerts.views.alerts import refusal_shown
 
@@ -26,7 +26,9 @@ _TEST_SHOWN_FOR = timedelta(minutes=10)
 def _page(request: AuthenticatedRequest, **forms: AppriseForm | QuietHoursForm) -> HttpResponse:
     channels = request.user.channels.order_by("pk")
     shown = list(channels if settings.EMAIL_HOST else channels.exclude(type=Channel.Type.EMAIL))
-    tests = request.user.deliveries.filter(alert=None, created_at__gt=timezone.now() - _TEST_SHOWN_FOR)
+    tests = request.user.deliveries.filter(
+        purpose=Delivery.Purpose.TEST, created_at__gt=timezone.now() - _TEST_SHOWN_FOR
+    )
     latest_test = {test.channel_id: test for test in tests.order_by("pk")}
     quiet = QuietHours.objects.filter(user=request.user).values("start", "end", "time_zone").first()
     context = {

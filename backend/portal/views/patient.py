@@ -3,6 +3,7 @@ from datetime import datetime, timedelta
 from typing import Any
 
 from django.contrib import messages
+from django.core.exceptions import PermissionDenied
 from django.core.paginator import Paginator
 from django.db.models import Exists, Max, Min, OuterRef
 from django.http import HttpResponse
@@ -11,7 +12,7 @@ from django.utils import timezone
 from django.views.decorators.http import require_http_methods
 
 from backend.accounts.access import AuthenticatedRequest, patient_view
-from backend.accounts.models import Patient, Role
+from backend.accounts.models import HOUSEHOLDER, Patient, Role
 from backend.accounts.selectors import team_of
 from backend.portal import timeline, trends, triage
 from backend.portal.forms import RangeForm, ThresholdsForm
@@ -23,8 +24,10 @@ _SHORTEST = timedelta(minutes=2)
 
 
 @require_http_methods(["GET", "HEAD", "POST"])
-@patient_view(Role.CARDIOLOGIST, saw="the overview", changed="thresholds")
+@patient_view(Role.CARDIOLOGIST, HOUSEHOLDER, saw="the overview", changed="thresholds")
 def overview(request: AuthenticatedRequest, patient: Patient) -> HttpResponse:
+    if request.method == "POST" and not request.user.is_cardiologist:
+        raise PermissionDenied
     form = ThresholdsForm(request.POST if request.method == "POST" else None, instance=copy(patient))
     if form.is_valid():
         form.instance.save(update_fields=list(form.fields))

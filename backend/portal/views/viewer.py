@@ -13,7 +13,7 @@ from django.views.decorators.http import require_POST, require_safe
 
 from analysis.findings import Kind
 from backend.accounts.access import AuthenticatedRequest, patient_view
-from backend.accounts.models import Patient, Role
+from backend.accounts.models import HOUSEHOLDER, Patient, Role
 from backend.portal import explanations, viewer_position
 from backend.portal.forms import KIND_CHOICES, PlaceForm, TimeForm, WindowForm, first_error
 from backend.portal.window import read_window
@@ -22,7 +22,7 @@ from backend.recordings.models import Recording
 from backend.recordings.replay.beats import SAME_BEAT_S
 
 _LIVE_MODE_S = 30
-guard = patient_view(Role.CARDIOLOGIST, saw="the ECG")
+guard = patient_view(Role.CARDIOLOGIST, HOUSEHOLDER, saw="the ECG")
 
 
 def _wearable_recording(patient: Patient) -> Recording | None:

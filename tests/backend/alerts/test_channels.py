@@ -1,8 +1,10 @@
 import email
 import email.policy
+import json
 import re
 import time
 from email.utils import formatdate
+from unittest.mock import Mock
 
 import pytest
 from aiosmtpd.controller import Controller
@@ -12,11 +14,12 @@ from hypothesis import strategies as st
 
 from backend.accounts.services import switch_off
 from backend.alerts import config, services
-from backend.alerts.channels import guard
+from backend.alerts.channels import apprise_urls, guard, push
+from backend.alerts.channels.base import Message
 from backend.alerts.messages import short_name
 from backend.alerts.models import Alert, Attempt, Delivery
 from tests.backend.alerts.web_push import Browser, verified_claims
-from tests.backend.helpers import run_due_work
+from tests.backend.helpers import make_user, run_due_work
 from tests.system.processes import free_port
 
 HOSTILE_NAME = "Zoë<b>\r\nBcc: x@example.org @everyone [a](http://example.org) Ölund"
@@ -197,3 +200,41 @@ def test_channels_and_tests_have_limits(caregiver, service):
 def test_switching_an_account_off_retires_the_channels_that_were_added(caregiver, channel):
     switch_off(caregiver)
     assert caregiver.channels.get(retired_at=None).type == "email"
+
+
+@pytest.mark.parametrize(
+    ("address", "urgent", "usual"),
+    [
+        (f"pover://{'u' * 30}@{'t' * 30}", {"priority": "2", "retry": 30, "expire": 300}, {"priority": "0"}),
+        ("gotify://127.0.0.1/token", {"priority": 10}, {"priority": 5}),
+        ("bark://127.0.0.1/device", {"level": "critical"}, {}),
+    ],
+)
+def test_an_emergency_gets_each_services_loudest_priority(monkeypatch, address, urgent, usual):
+    for is_urgent, expected in ((True, urgent), (False, usual)):
+        assert expected.items() <= posted_to(monkeypatch, address, is_urgent).items()
+
+
+def test_a_voice_call_reads_out_no_link(monkeypatch):
+    address = f"twilio://AC{'0' * 32}:{'0' * 32}@15555550100/15555550101"
+    assert "https" not in posted_to(monkeypatch, f"{address}?method=call", True)["Twiml"]
+    assert "https" in posted_to(monkeypatch, address, True)["Body"]
+
+
+def posted_to(monkeypatch, address, urgent):
+    """What Apprise would have posted. These services have fixed hosts, so nothing is sent."""
+    post = Mock(return_value=Mock(status_code=200, content=b"{}", headers={}))
+    monkeypatch.setattr("requests.post", post)
+    apprise_urls.send(Mock(address=address), Message("Title", "Body.", "https://example.org/a", "t", urgent))
+    data = post.call_args.kwargs["data"]
+    return json.loads(data) if isinstance(data, str | bytes) else data
+
+
+@pytest.mark.parametrize("host", ["localhost", "heart.local", "192.168.1.20", "raspberrypi"])
+def test_web_push_names_a_contact_that_apple_accepts(settings, channel, host):
+    settings.DEFAULT_FROM_EMAIL = f"Holterline <holterline@{host}>"
+    assert push.contact(channel) == channel.user.email
+    administrator = make_user("administrator")
+    assert push.contact(channel) == administrator.email
+    settings.DEFAULT_FROM_EMAIL = "holterline@heart.example.org"
+    assert push.contact(channel) == settings.DEFAULT_FROM_EMAIL

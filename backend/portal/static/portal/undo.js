@@ -3,6 +3,7 @@
 /** `send` gets the form and the button that was meant. */
 export function onUndo(send) {
   const form = document.getElementById("undo");
+  if (!form) return;
   form.addEventListener("submit", (event) => {
     event.preventDefault();
     send(form, event.submitter);

@@ -1,0 +1,1 @@
+"""A family's own server: `holterline serve --home`."""
