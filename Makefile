@@ -8,7 +8,7 @@ export OMP_NUM_THREADS = 1
 # The tests start many processes, and each would compile Django and scipy afresh.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo home test test-slow test-postgres lint lock
+.PHONY: demo home test test-slow test-postgres image lint lock
 
 demo: .venv/.has-server $(if $(findstring --phone,$(ARGS)),.venv/.has-phone)
 	@exec $(BIN)/holterline demo $(ARGS)
@@ -24,6 +24,9 @@ test-slow: .venv/.has-development
 
 test-postgres: .venv/.has-development
 	$(BIN)/python -m tests.system.services $(BIN)/pytest -n 2 tests/backend $(ARGS)
+
+image: .venv/.has-development
+	$(BIN)/python -m tests.system.image
 
 lint: .venv/.has-development
 	$(BIN)/ruff check .

@@ -59,8 +59,9 @@ class Result:
         return float(self.readable_by_second_s().sum())
 
     def readable_by_second_s(self) -> Floats:
-        lengths_s = np.clip(self.duration_s - np.arange(len(self.quality)), 0, 1)
-        return np.asarray(lengths_s * (self.quality == Quality.GOOD), np.float64)
+        lengths_s, whole = (self.quality == Quality.GOOD).astype(np.float64), max(int(self.duration_s), 0)
+        lengths_s[whole:] *= np.clip(self.duration_s - np.arange(whole, len(lengths_s)), 0, 1)
+        return lengths_s
 
     def during(self, *kinds: Kind) -> Mask:
         """Which seconds an episode of these kinds touches."""
@@ -114,7 +115,9 @@ def excerpt(
 
 def af_by_second_s(result: Result) -> Floats:
     """AF burden is this, as a share of the readable time: nobody knows what a gap held."""
-    return result.readable_by_second_s() * result.during(Kind.AF)
+    seconds_s = result.readable_by_second_s()
+    seconds_s[~result.during(Kind.AF)] = 0
+    return seconds_s
 
 
 def label_counts(beats: Beats) -> dict[str, int]:
@@ -192,7 +195,7 @@ def ectopic_runs(ectopic: Mask, intervals_s: Floats) -> tuple[NDArray[np.intp], 
     """The first beat of each single, couplet or run, and its length. Unreadable signal ends one."""
     follows = np.append(False, ectopic)[:-1] & np.isfinite(intervals_s)
     begins = ectopic & ~follows
-    return np.flatnonzero(begins), np.bincount(np.cumsum(begins)[ectopic])[1:]
+    return np.flatnonzero(begins), np.bincount(np.cumsum(begins[ectopic]))[1:]
 
 
 def run_class(length: int) -> str:
@@ -253,7 +256,7 @@ def _rhythms(episodes: Iterable[Episode]) -> set[Kind]:
     return {episode.kind for episode in episodes} - set(kinds_with(Trait.NOT_RHYTHM))
 
 
-def verdict(result: Result) -> str:
+def verdict(result: Result, by_label: dict[str, int] | None = None) -> str:
     """`sinus`, `af`, `other` or `unreadable`. A short file has a model's word; a long one, its episodes'."""
     kinds = _rhythms(result.episodes)
     if kinds.intersection(kinds_with(Trait.FIBRILLATION)):
@@ -266,9 +269,10 @@ def verdict(result: Result) -> str:
     if kinds:
         return "other"
     needed_s = min(_MIN_READABLE_SHARE * result.duration_s, _ENOUGH_READABLE_S)
-    if len(result.beats) < _MIN_BEATS or result.readable_s < needed_s:
+    by_label = by_label or label_counts(result.beats)
+    if (count := sum(by_label.values())) < _MIN_BEATS or result.readable_s < needed_s:
         return "unreadable"
-    return "other" if np.mean(result.beats["label"] != "N") > _MAX_OTHER_BEATS else "sinus"
+    return "other" if (count - by_label["N"]) / count > _MAX_OTHER_BEATS else "sinus"
 
 
 def screen_verdict(result: Result, saw_a_rate: bool) -> str:

@@ -59,6 +59,7 @@ INSTALLED_APPS = [
 ]
 MIDDLEWARE = [
     "django.middleware.security.SecurityMiddleware",
+    "backend.api.middleware.device_routes",
     "csp.middleware.CSPMiddleware",
     "whitenoise.middleware.WhiteNoiseMiddleware",
     "django.contrib.sessions.middleware.SessionMiddleware",
@@ -110,13 +111,18 @@ _SQLITE: dict[str, Any] = {
 }
 _DATABASE_URL = environment.text("DATABASE_URL")
 DATABASES: dict[str, Any] = {
-    "default": dj_database_url.parse(_DATABASE_URL, conn_max_age=None, conn_health_checks=True)
-    if _DATABASE_URL
-    else _SQLITE
+    "default": dj_database_url.parse(_DATABASE_URL, conn_max_age=None) if _DATABASE_URL else _SQLITE
 }
 if _DATABASE_URL:
-    # Django switches prepared statements off; only `backend.core.sql` makes any.
-    DATABASES["default"].setdefault("OPTIONS", {}).setdefault("prepare_threshold", 2)
+    DATABASES["default"]["OPTIONS"] = {
+        # Django switches prepared statements off; only `backend.core.sql` makes any.
+        "prepare_threshold": 2,
+        # A server that vanishes without a word must not hold a thread for TCP's quarter of an hour.
+        "connect_timeout": 5,
+        "tcp_user_timeout": 15_000,
+        "keepalives_idle": 10,
+        "keepalives_interval": 2,
+    } | DATABASES["default"].get("OPTIONS", {})
 REDIS_URL = environment.text("REDIS_URL")
 
 HEARTBEAT_URL = environment.address("HOLTERLINE_HEARTBEAT_URL")
@@ -150,7 +156,9 @@ PERFORMERS: dict[str, tuple[str, str | None]] = {
 # Functions that the sweeper calls, and the seconds between calls. Two sweepers may run at once.
 SWEEPS: dict[str, float] = {
     "backend.accounts.services.delete_expired": 3600,
-    "backend.operations.health.record_sweep": 5,
+    "backend.recordings.screening.sweep": 0.2,
+    "backend.operations.clock.sweep": 1,
+    "backend.operations.health.look_at_broker": 5,
     "backend.operations.health.send_heartbeat": 60,
     "backend.operations.notices.sweep": 60,
     "backend.home.upkeep.back_up_daily": 600,

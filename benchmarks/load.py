@@ -30,6 +30,8 @@ from tests.system.traffic import Inbox, Uplink
 from tests.uploads import cut
 
 CHUNK_S = 10
+# A recording's first upload costs more, and a clinic's do not all begin together. They come before the run.
+_JOINS_EVERY_S = 0.03
 ENVIRONMENT = {"HOLTERLINE_METRICS_TOKEN": "benchmark", "HOLTERLINE_ALLOW_PRIVATE_CHANNELS": "yes"}
 
 
@@ -39,10 +41,11 @@ class Phone:
     recording: dict[str, Any]
     chunks: list[dict[str, Any]]
     first_upload_at: float
+    joins_at: float
     took_s: list[float] = field(default_factory=list)
 
     def due_at(self, chunk_number: int) -> float:
-        return self.first_upload_at + chunk_number * CHUNK_S
+        return self.first_upload_at + chunk_number * CHUNK_S if chunk_number else self.joins_at
 
     def stream(self, url: str) -> None:
         with closing(Uplink(url, self.token)) as uplink:
@@ -57,10 +60,12 @@ def query(server: Any, function: str, *args: Any) -> Any:
     return ask(server.environment, f"benchmarks.load_queries:{function}", *args)
 
 
-def backlog_age_s(client: httpx.Client) -> float:
-    families = text_string_to_metric_families(client.get("/metrics").text)
-    (ages,) = (family for family in families if family.name == "holterline_backlog_age_seconds")
-    return max(sample.value for sample in ages.samples if sample.labels["queue"] != "bulk")
+def backlog_age_s(client: httpx.Client, failed: set[str]) -> float:
+    """Also adds the health checks that fail."""
+    samples = {f.name: f.samples for f in text_string_to_metric_families(client.get("/metrics").text)}
+    failed |= {each.labels["check"] for each in samples["holterline_check_failing"] if each.value}
+    ages = samples["holterline_backlog_age_seconds"]
+    return max(each.value for each in ages if each.labels["queue"] == "live")
 
 
 def cpu_s(server: Any) -> dict[str, float]:
@@ -120,40 +125,49 @@ def measure(server: Any, inbox: Inbox, args: argparse.Namespace, say: Callable[[
     day = (
         cut(load_signals.day(data), ended_at=datetime.now(UTC) - timedelta(hours=1)) if args.disturb else None
     )
-    began = time.time() + 2 + len(signals) * duration_s / CHUNK_S * 0.0004  # Cutting them takes a while.
+    ready = time.time() + 2 + len(signals) * duration_s / CHUNK_S * 0.0004  # Cutting them takes a while.
+    began = ready + len(signals) * _JOINS_EVERY_S
     phones = []
     for number, (token, signal_mv) in enumerate(zip(tokens, signals, strict=True)):
-        first_at = began + CHUNK_S * number / len(tokens)
+        first_at = began + CHUNK_S * (number / len(tokens) - 1)
         ended_at = datetime.fromtimestamp(first_at - CHUNK_S + duration_s, UTC)
-        phones.append(Phone(token, *cut(signal_mv, ended_at=ended_at), first_at))
-    assert time.time() < began, "The generator was not ready in time"
+        phones.append(
+            Phone(token, *cut(signal_mv, ended_at=ended_at), first_at, ready + number * _JOINS_EVERY_S)
+        )
+    assert time.time() < ready, "The generator was not ready in time"
 
-    ages_s = []
+    ages_s, failed = [], set()
     metrics = httpx.Client(base_url=server.url, headers={"Authorization": "Bearer benchmark"}, timeout=120)
     with ThreadPoolExecutor(len(phones) + 1) as pool, metrics:
         streams = [pool.submit(phone.stream, server.url) for phone in phones]
         disturbance = day and pool.submit(disturb, server, spare_token, day, began + duration_s / 4)
         time.sleep(max(0, began - time.time()))
         cpu_before = cpu_s(server)
-        while time.time() < began + duration_s:
-            time.sleep(2)
-            ages_s.append(backlog_age_s(metrics))
+        while time.time() < began + duration_s - CHUNK_S - 3:
+            time.sleep(5)
+            ages_s.append(backlog_age_s(metrics, failed))
         cpu_after, measured_s = cpu_s(server), time.time() - began
         for stream in streams:
             stream.result()
-        drain_by = time.time() + 300
-        while backlog_age_s(metrics) and time.time() < drain_by:
-            time.sleep(0.5)
+        # Until the analysis has caught up, so that a VF which the screen passed over counts with its delay.
+        query(server, "wait_for_analysis", 300)
+        time.sleep(3)
         times = disturbance.result() if disturbance else None
 
     say("Patients, minutes", f"{args.patients}, {duration_s / 60:g}")
     fifths = np.array_split(np.array(ages_s), 5)
-    say("Mean backlog age in each fifth of the run (s)", ", ".join(f"{part.mean():.2f}" for part in fifths))
-    say("Greatest backlog age (s)", f"{max(ages_s):.2f}")
+    say(
+        "Mean age of the oldest live work in each fifth of the run (s)",
+        ", ".join(f"{part.mean():.2f}" for part in fifths),
+    )
+    say("Its greatest age (s)", f"{max(ages_s):.2f}")
     say("Upload: median / 95th / worst (s)", spread([took for phone in phones for took in phone.took_s]))
     delays, unsent = alarm_delays(server, phones, inbox)
     say("VF to notification: median / 95th / worst (s)", spread([delay for _, delay in delays]))
+    parts = np.array_split([delay for _, delay in sorted(delays)], 5)
+    say("Its worst in each fifth of the VFs (s)", ", ".join(f"{max(part, default=0):.1f}" for part in parts))
     say("VF alerts with no message", unsent)
+    say("Health checks that failed", ", ".join(sorted(failed)) or "none")
     if times:
         during = [delay for at, delay in delays if times["began"] <= at <= times["reported"]]
         say("The same during the backlog and its report", spread(during))
@@ -182,9 +196,10 @@ def measure(server: Any, inbox: Inbox, args: argparse.Namespace, say: Callable[[
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
-    parser.add_argument("--patients", type=int, default=300)
+    parser.add_argument("--patients", type=int, default=500)
     parser.add_argument("--minutes", type=float, default=10)
     parser.add_argument("--vf-every", type=int, default=2, metavar="N", help="one patient in N goes into VF")
+    parser.add_argument("--web-workers", type=int, default=1)
     parser.add_argument("--live-workers", type=int, default=2)
     parser.add_argument("--disturb", action="store_true", help="add a day's backlog and its report")
     parser.add_argument("--embedded", action="store_true", help="`holterline serve` on SQLite")
@@ -193,7 +208,7 @@ def main() -> None:
     if args.orm:
         ENVIRONMENT["PYTHONPATH"] = str(Path(__file__).with_name("orm"))
     with tempfile.TemporaryDirectory() as folder, Inbox() as inbox:
-        replicas = {"live": args.live_workers}
+        replicas = {"web": args.web_workers, "live": args.live_workers}
         server = (
             EmbeddedServer(folder, **ENVIRONMENT)
             if args.embedded

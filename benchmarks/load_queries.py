@@ -33,6 +33,12 @@ def _is_worst_so_far(sighting: Sighting) -> bool:
     return all(other.criterion != sighting.criterion for other in earlier)
 
 
+def wait_for_analysis(timeout_s: float) -> None:
+    deadline = time.monotonic() + timeout_s
+    while AnalysisPass.objects.exclude(due_at=None).exists() and time.monotonic() < deadline:
+        time.sleep(0.5)
+
+
 def report_when_analysed(recording_id: str) -> dict[str, float]:
     recording = Recording.objects.get(uuid=recording_id)
     while recording.passes.exclude(due_at=None).exists():

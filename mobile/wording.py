@@ -35,7 +35,7 @@ def notice(condition: str, status: Status) -> Notice:
     waiting = f"{waiting} " if status.backlog_s >= 30 else ""
     notices = {
         Condition.STOPPED: Notice(
-            "danger", "cross", _("Not monitoring"), _("Restarting. If this stays, call your clinic.")
+            "danger", "cross", _("Not monitoring"), _("Restarting. If this stays, call your care team.")
         ),
         Condition.RHYTHM: Notice(
             "danger",
@@ -75,12 +75,12 @@ def notice(condition: str, status: Status) -> Notice:
             _("Movement hides your heartbeat. If you are still, check the pads."),
         ),
         Condition.SCREEN_FAILED: Notice(
-            "danger", "cross", _("Phone cannot warn"), _("Still recording. Please call your clinic.")
+            "danger", "cross", _("Phone cannot warn"), _("Still recording. Please call your care team.")
         ),
         Condition.UNPAIRED: Notice(
             "danger",
             "cross",
-            _("Clinic not linked"),
+            _("Not linked"),
             _("Nobody can be told. Ask for a new code."),
         ),
         Condition.STORAGE_FULL: Notice(
@@ -105,7 +105,10 @@ def notice(condition: str, status: Status) -> Notice:
             "caution", "alert", _("Sensor battery low"), _("Still monitoring. Charge or change it soon.")
         ),
         Condition.REFUSED: Notice(
-            "info", "alert", _("Some data not sent"), _("It is kept on this phone. Please tell your clinic.")
+            "info",
+            "alert",
+            _("Some data not sent"),
+            _("It is kept on this phone. Please tell your care team."),
         ),
         Condition.CATCHING_UP: Notice("good", "tick", _("Monitoring"), waiting + _("It is being sent now.")),
         Condition.MONITORING: Notice(
@@ -114,9 +117,9 @@ def notice(condition: str, status: Status) -> Notice:
             _("Monitoring"),
             _("Your ECG is reaching your home server.")
             if status.at_home
-            else _("Your clinic is getting your ECG live.")
+            else _("Your care team is getting your ECG live.")
             if status.live_mode
-            else _("Your ECG is being sent to your clinic."),
+            else _("Your ECG is being sent to your care team."),
         ),
     }
     return notices[Condition(condition)]
@@ -172,8 +175,8 @@ def failure(reason: Failure) -> str:
         Failure.INSECURE: _("That address is not secure. It should begin with https."),
         Failure.UNREACHABLE: _("No answer. Check the address, and that the phone is online."),
         Failure.CERTIFICATE: _("The connection is not safe. Check the address and the phone’s date."),
-        Failure.IMPOSTOR: _("That is not your clinic. Check the address, or log in to the Wi-Fi."),
-        Failure.BUSY: _("The clinic is busy, or there were too many tries. Wait a few minutes."),
+        Failure.IMPOSTOR: _("That is not your server. Check the address, or log in to the Wi-Fi."),
+        Failure.BUSY: _("The server is busy, or there were too many tries. Wait a few minutes."),
         Failure.BLUETOOTH: _("Turn Bluetooth on, and allow this app to use it."),
         Failure.LOCATION: _("Turn Location on. This phone needs it to find a sensor, and only for that."),
         Failure.STOPPED: _("That did not work. Wait a moment and try again."),
@@ -198,7 +201,7 @@ def history_line(entry: Entry) -> Notice:
         Delivery.WAITING.value: _("Waiting to be sent"),
         Delivery.REFUSED.value: _("Could not be sent"),
     }
-    sent = waiting.get(entry.delivery, _("Sent to your clinic"))
+    sent = waiting.get(entry.delivery, _("Sent to your care team"))
     if entry.type == "warning":
         told = entry.delivery in (Delivery.NOTIFIED, Delivery.ANSWERED)
         sent = delivery(entry.delivery, entry.answered_by)[1] if told else sent

@@ -6,12 +6,13 @@ from collections.abc import Iterator
 import numpy as np
 
 from analysis.analyser import MAX_FS_HZ, Analyser, model_version
+from analysis.beat_file import BeatFile
 from analysis.commands.file_batch import Progress, add_batch_arguments, open_as_asked, run_batch
 from analysis.commands.outcome import Outcome
 from analysis.findings import Findings
 from analysis.formats import Ecg, FormatError, open_ecg
 from analysis.rhythms.features.brugada_criteria import conclusion
-from analysis.summary import Result, gather, summarise
+from analysis.summary import Result, gather, gather_apart, summarise_apart
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -26,17 +27,22 @@ def run(args: argparse.Namespace) -> int:
         ecg, second = open_as_asked(file, args), None
         if args.second_lead:
             second = open_ecg(file, lead=args.second_lead, fs_hz=args.fs, unit=args.unit)
-        result = analyse_ecg(ecg, second, progress)
+        beats = BeatFile()
+        result = gather_apart(_findings(ecg, second, progress), ecg.duration_s, beats.append)
         second_lead = second.lead if second else None
-        summary = summarise(result)
+        summary = summarise_apart(result, beats)
         summary |= conclusion(ecg.lead, ecg.carries_st, result.episodes, summary["rhythm"] != "unreadable")
-        return Outcome(ecg, result.beats, result.episodes, summary, version, second_lead)
+        return Outcome(ecg, beats, result.episodes, summary, version, second_lead)
 
     return run_batch(args, examine)
 
 
 def analyse_ecg(ecg: Ecg, second: Ecg | None = None, progress: Progress = lambda share: None) -> Result:
     """Stream one or two leads of a file through the analyser."""
+    return gather(_findings(ecg, second, progress), ecg.duration_s)
+
+
+def _findings(ecg: Ecg, second: Ecg | None, progress: Progress) -> Iterator[Findings]:
     if second and (second.fs_hz, second.sample_count) != (ecg.fs_hz, ecg.sample_count):
         raise FormatError(f"leads {ecg.lead} and {second.lead} differ in their rate or length")
     if second and second.lead_index == ecg.lead_index:
@@ -46,14 +52,10 @@ def analyse_ecg(ecg: Ecg, second: Ecg | None = None, progress: Progress = lambda
         analyser = Analyser(leads[0].fs_hz, leads=[each.lead for each in leads], carries_st=ecg.carries_st)
     except ValueError as error:
         raise FormatError(str(error)) from error
-
-    def findings() -> Iterator[Findings]:
-        done = 0
-        for blocks in zip(*(each.blocks() for each in leads), strict=True):
-            samples = np.column_stack(blocks) if second else blocks[0]
-            yield analyser.skip(len(samples)) if np.isnan(samples).all() else analyser.feed(samples)
-            done += len(blocks[0])
-            progress(done / leads[0].sample_count)
-        yield analyser.finish()
-
-    return gather(findings(), ecg.duration_s)
+    done = 0
+    for blocks in zip(*(each.blocks() for each in leads), strict=True):
+        samples = np.column_stack(blocks) if second else blocks[0]
+        yield analyser.skip(len(samples)) if np.isnan(samples).all() else analyser.feed(samples)
+        done += len(blocks[0])
+        progress(done / leads[0].sample_count)
+    yield analyser.finish()

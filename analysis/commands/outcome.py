@@ -9,10 +9,10 @@ from typing import Any
 
 import numpy as np
 
+from analysis.beat_file import BeatFile
 from analysis.findings import BEAT_DTYPE, Beats, Episode, Priority
 from analysis.formats import Ecg
 from analysis.kinds import KINDS, title
-from analysis.metrics import label_counts
 
 VERSION = 1
 _BEAT_KEYS = {"time_s": "time", "qrs_onset_s": "qrs_onset", "qrs_offset_s": "qrs_offset"}
@@ -25,7 +25,7 @@ _encode = json.JSONEncoder(allow_nan=False, separators=(",", ":")).encode
 @dataclass(frozen=True)
 class Outcome:
     ecg: Ecg
-    beats: Beats
+    beats: Beats | BeatFile
     episodes: Sequence[Episode]
     summary: Mapping[str, Any]
     model_version: str
@@ -48,9 +48,11 @@ def as_json(outcome: Outcome) -> Iterator[str]:
         "carries_st": ecg.carries_st,
         "notes": ecg.caveats,
         "summary": _plain(outcome.summary),
-        "episodes": [_plain(_episode(episode)) for episode in outcome.episodes],
     }
-    yield _encode(head)[:-1] + ',"beats":['
+    yield _encode(head)[:-1] + ',"episodes":['
+    for number, episode in enumerate(outcome.episodes):
+        yield "," * bool(number) + _encode(_plain(_episode(episode)))
+    yield '],"beats":['
     for start in range(0, len(outcome.beats), _BEATS_AT_ONCE):
         rows = _beats_as_json(outcome.beats[start : start + _BEATS_AT_ONCE])
         yield "," + rows if start else rows
@@ -112,7 +114,7 @@ def as_text(outcome: Outcome) -> str:
         f"  Heart rate  {f'{rate_bpm:.0f} bpm' if rate_bpm else 'not measured'}",
     ]
     if len(outcome.beats):
-        counts = label_counts(outcome.beats)
+        counts = outcome.summary["beats_by_label"]
         listed = ", ".join(f"{label} {count:,}" for label, count in counts.items() if count)
         lines.append(f"  Beats       {len(outcome.beats):,} ({listed})")
     if outcome.summary.get("paced_percent"):

@@ -1,7 +1,7 @@
 """Runs the state machine on an alert, and stores what comes of it. Callers hold the patient's lock."""
 
 from collections.abc import Iterable, Sequence
-from datetime import datetime
+from datetime import datetime, timedelta
 from typing import Any
 from uuid import UUID
 
@@ -17,6 +17,8 @@ from backend.alerts.models import Alert, Delivery, Entry, Sighting
 from backend.alerts.observing import observed, signal_for
 from backend.core.work import LeaseLostError
 
+# A look takes about 25 ms, which new alarms must not wait for.
+_MOST_LOOKS_A_SECOND = 3
 _SET_BY_THE_MACHINE = (
     "kind",
     "priority",
@@ -56,7 +58,14 @@ def review(claimed: Alert) -> None:
         if alert is None:
             raise LeaseLostError
         advance(alert)
-        claimed.release(None if alert.closed_at else alert.due_at, attempts=0)
+        claimed.release(None if alert.closed_at else _next_look(alert), attempts=0)
+
+
+def _next_look(alert: Alert) -> datetime | None:
+    """With very many alerts open, each is looked over less often. Calls are still made on time."""
+    spacing = timedelta(seconds=Alert.objects.filter(due_at__isnull=False).count() / _MOST_LOOKS_A_SECOND)
+    spaced = min(filter(None, (timezone.now() + spacing, alert.escalate_at)))
+    return alert.due_at and max(alert.due_at, spaced)
 
 
 def advance(alert: Alert, news: Iterable[Sighting] = ()) -> None:

@@ -18,6 +18,7 @@ _ANALYSIS_STALLED_AFTER = timedelta(minutes=5)
 _FAILURES_BEFORE_ALERT = 3
 # More than this on the phone is not just the next upload.
 _BACKLOG_S = 30
+_CLOCKS_DIFFER = timedelta(minutes=1)
 _CAUSES = {
     Coverage.NOT_STARTED: kinds.NO_DATA,
     Coverage.NO_DATA: kinds.NO_DATA,
@@ -53,12 +54,16 @@ def signal_for(patient: Any, now: datetime) -> Signal:
     if monitor.paused_until and monitor.paused_until > seen_until:
         blind = max(now - monitor.paused_until, timedelta())
     is_current = is_fresh(monitor.analysed_until, now)
+    unanalysed = timedelta()
+    if monitor.last_data_at and monitor.analysed_until and not patient.analysis_failing:
+        unanalysed = min(max(monitor.last_data_at - monitor.analysed_until, unanalysed), LIVE_AGE)
     return Signal(
         monitored=patient.monitoring_ended_at is None,
         paused=paused,
-        read_at=monitor.read_at,
-        heartbeat_at=monitor.heartbeat_at,
-        calm_at=monitor.calm_at,
+        read_at=_if_past(monitor.read_at, now),
+        unanalysed=unanalysed,
+        heartbeat_at=_if_past(monitor.heartbeat_at, now),
+        calm_at=_if_past(monitor.calm_at, now),
         blind=blind,
         blind_limit=timedelta(seconds=no_signal.seconds) if no_signal.on else None,
         blind_cause=_CAUSES.get(coverage, ""),
@@ -67,3 +72,8 @@ def signal_for(patient: Any, now: datetime) -> Signal:
         analysis_failing=patient.analysis_failing,
         battery_percent=monitor.battery_percent,
     )
+
+
+def _if_past(seen_at: datetime | None, now: datetime) -> datetime | None:
+    """What was seen before the clock was set back shows nothing about what has happened since."""
+    return seen_at if seen_at and seen_at < now + _CLOCKS_DIFFER else None

@@ -15,8 +15,10 @@ from rest_framework.serializers import ValidationError
 from analysis import sample_codec
 from analysis.findings import Kind
 from analysis.sensors import SENSORS
+from backend.api import sizes
 from backend.recordings.models import MAX_CHUNK_S, Chunk, Event
 
+MAX_BODY_BYTES = 1 << 20
 MAX_CHUNKS = 100
 MAX_RECORDING_DAYS = 31
 _MAX_SAMPLE = MAX_RECORDING_DAYS * 86_400 * 1000
@@ -46,11 +48,29 @@ class NumberField(serializers.FloatField):
 
 @extend_schema_field(OpenApiTypes.BYTE)
 class SampleBlockField(serializers.Field[bytes, str, str, Any]):
+    max_length = MAX_BODY_BYTES
+
     def to_internal_value(self, data: Any) -> bytes:
         try:
             return base64.b64decode(data, validate=True)
         except (binascii.Error, TypeError, ValueError) as error:
             raise ValidationError("Not base64 text.") from error
+
+
+class RangesField(serializers.ListField):
+    """A loose electrode makes thousands, and the framework would take seconds over them."""
+
+    checks_items = False
+
+    def run_child_validation(self, data: Any) -> Any:
+        for index, pair in enumerate(data):
+            if type(pair) is not list or list(map(type, pair[:3])) != [int, int] or min(pair) < 0:
+                try:
+                    sizes.check(pair, self.child)
+                    data[index] = self.child.run_validation(pair)
+                except ValidationError as error:
+                    raise ValidationError({str(index): "A range is two whole numbers, from 0."}) from error
+        return data
 
 
 def _offset_field() -> NumberField:
@@ -97,7 +117,7 @@ class ChunkSerializer(serializers.Serializer[Fields]):
     previous_end = serializers.IntegerField(min_value=0, max_value=_MAX_SAMPLE)
     started_at = TimeField()
     samples = SampleBlockField(help_text="A sample block: compressed sensor codes.")
-    lead_off = serializers.ListField(
+    lead_off = RangesField(
         child=serializers.ListField(
             child=serializers.IntegerField(min_value=0, max_value=_MAX_CHUNK_SAMPLES),
             min_length=2,
@@ -115,13 +135,6 @@ class UploadSerializer(serializers.Serializer[Fields]):
     recording = RecordingSerializer()
     chunks = serializers.ListField(child=ChunkSerializer(), min_length=1, max_length=MAX_CHUNKS)
     status = StatusSerializer(required=False)
-
-    def to_internal_value(self, data: Any) -> Any:
-        # A list's length is otherwise checked only after each of its items.
-        chunks = data.get("chunks") if isinstance(data, dict) else None
-        if isinstance(chunks, list) and len(chunks) > MAX_CHUNKS:
-            raise ValidationError({"chunks": f"An upload holds {MAX_CHUNKS} chunks at most."})
-        return super().to_internal_value(data)
 
     def validate(self, attrs: Fields) -> Fields:
         chunks = []

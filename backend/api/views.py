@@ -11,12 +11,13 @@ from rest_framework.views import APIView
 
 from backend.accounts import devices
 from backend.accounts.models import Device
-from backend.api import replies, serializers
+from backend.api import replies, serializers, sizes
 from backend.api.authentication import DeviceAuthentication, DeviceThrottle
 from backend.api.errors import ErrorSerializer
+from backend.api.serializers import MAX_BODY_BYTES
+from backend.api.turns import turn
 from backend.recordings import backpressure, ingest, monitor
 
-MAX_BODY_BYTES = 1 << 20
 _ERRORS = dict.fromkeys((400, 401, 409, 413, 415, 429, 503), ErrorSerializer)
 
 
@@ -31,7 +32,9 @@ def _valid(serializer_class: type[Serializer[Any]], request: Request) -> Any:
         raise RequestDataTooBig(f"A request holds {MAX_BODY_BYTES} bytes at most.")
     if not isinstance(request.data, dict):
         raise ValidationError("The body must be a JSON object.")
-    return _validator(serializer_class).run_validation(request.data)
+    validator = _validator(serializer_class)
+    sizes.check(request.data, validator)
+    return validator.run_validation(request.data)
 
 
 class PairingView(APIView):
@@ -76,7 +79,10 @@ class UploadView(DeviceView):
     def post(self, request: Request) -> Response:
         """Chunks may come in any order, and again. All are stored, or none."""
         upload = _valid(serializers.UploadSerializer, request)
-        ingest.receive_upload(self.device, upload["recording"], upload["chunks"], upload.get("status", {}))
+        with turn(self.device.patient_id):
+            ingest.receive_upload(
+                self.device, upload["recording"], upload["chunks"], upload.get("status", {})
+            )
         backpressure.hold_reply(upload["chunks"])
         return self.reply(stored=[chunk.start for chunk in upload["chunks"]])
 
@@ -90,7 +96,8 @@ class EventView(DeviceView):
     def post(self, request: Request) -> Response:
         """Sending an event again changes nothing."""
         event = _valid(serializers.EventSerializer, request)
-        ingest.receive_event(self.device, event)
+        with turn((self.device.patient_id, "event")):  # A warning must not wait for an upload.
+            ingest.receive_event(self.device, event)
         return self.reply(stored=event["uuid"])
 
 
@@ -102,7 +109,7 @@ class StatusView(DeviceView):
     )
     def post(self, request: Request) -> Response:
         """For a gateway that has nothing to upload."""
-        monitor.note_contact(
-            self.device.patient, _valid(serializers.StatusReportSerializer, request)["status"]
-        )
+        status = _valid(serializers.StatusReportSerializer, request)["status"]
+        with turn(self.device.patient_id):
+            monitor.note_contact(self.device.patient, status)
         return self.reply()

@@ -4,7 +4,7 @@ import socket
 
 from django.conf import settings
 
-from backend.commands import startup
+from backend.commands import startup, supervisor
 from backend.core import environment
 
 PARTS = ("web", "live", "notify", "bulk", "sweeper")
@@ -29,7 +29,8 @@ def _listen(args: argparse.Namespace) -> socket.socket:
     host = args.host or ("0.0.0.0" if args.home else "127.0.0.1")
     port = (_HOME_PORT if args.home else _PORT) if args.port is None else args.port
     try:
-        return startup.listen(host, port, "https" if args.home else "http")
+        # Several web processes on one machine take turns at one port.
+        return startup.listen(host, port, "https" if args.home else "http", shared=args.only == ["web"])
     except OSError as error:
         raise SystemExit(
             f"holterline serve: cannot listen on {host} port {port}: {error.strerror}"
@@ -49,11 +50,15 @@ def run(args: argparse.Namespace) -> int:
     }
     os.environ["HOLTERLINE_HOME"] = "yes" if args.home else "no"
     listener = _listen(args) if "web" in parts else None
+    replaces_a_stalled_one = supervisor.fork()
     startup.set_up(args.data_dir)
 
     from backend.accounts.services import first_administrator_link
     from backend.commands.server import Server
+    from backend.operations import health
 
+    if replaces_a_stalled_one:
+        health.note_trouble("workers")
     server = Server(parts, None if args.home else listener)
     if listener and args.home:
         from backend.home import serving, upkeep

@@ -18,6 +18,8 @@ from backend.core import broker, sweeper, web, work
 
 logger = logging.getLogger(__name__)
 _FINISH_WORK_S = 3
+# When the processor is short, uploads, the screen for arrests and messages go before full analysis.
+_NICENESS: dict[str, int] = {broker.Queue.LIVE: 10, broker.Queue.BULK: 19}
 
 
 class Server:
@@ -25,13 +27,12 @@ class Server:
         self.stopping = threading.Event()
         for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
             signal.signal(number, lambda *_: self.stopping.set())
-        if len(set(parts)) > 1:
-            # An upload should not sit out 5 ms of the analyser's arithmetic after each of its queries.
+        if len(set(parts)) > 1 or "sweeper" in parts:
+            # Urgent work should not sit out 5 ms of other arithmetic after each of its queries.
             sys.setswitchinterval(0.001)
-        if set(parts) == {broker.Queue.BULK}:
-            os.nice(19)
         import_module("backend.urls")
         import_module("backend.recordings.analysis")
+        os.nice(min(_NICENESS.get(part, 0) for part in parts))
         self.threads = [broker.start_worker(queue) for queue in broker.Queue if queue in parts]
         if "sweeper" in parts:
             self.threads += sweeper.start(self.stopping)

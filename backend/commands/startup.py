@@ -15,7 +15,7 @@ from django.core.exceptions import ImproperlyConfigured
 from django.core.management import call_command
 from django.db import OperationalError, connection
 
-from backend.core import environment, network
+from backend.core import database, environment, network
 
 _MIGRATION_LOCK = 0x484F4C54
 _WAIT_FOR_DATABASE_S = 30
@@ -33,10 +33,10 @@ def add_data_dir_argument(parser: argparse.ArgumentParser) -> None:
     )
 
 
-def listen(host: str, port: int, scheme: str = "http") -> socket.socket:
+def listen(host: str, port: int, scheme: str = "http", shared: bool = False) -> socket.socket:
     """Take the port before Django starts, so that links can name it even when the system chose it."""
     family = socket.AF_INET6 if ":" in host else socket.AF_INET
-    listener = socket.create_server((host, port), family=family, backlog=1024)
+    listener = socket.create_server((host, port), family=family, backlog=4096, reuse_port=shared)
     if not environment.text("HOLTERLINE_URL"):
         os.environ["HOLTERLINE_URL"] = network.url(
             scheme, network.reachable_as(host), listener.getsockname()[1]
@@ -57,7 +57,7 @@ def set_up(data_dir: Path | None, migrate: bool = True) -> None:
         raise SystemExit(f"holterline: {error}") from error
     _wait_for_database()
     if migrate:
-        with _only_migrator():
+        with database.unlimited(), _only_migrator():
             call_command("migrate", verbosity=0, interactive=False, skip_checks=True)
 
 
@@ -80,10 +80,7 @@ def _only_migrator() -> Iterator[None]:
     if connection.vendor == "postgresql":
         with connection.cursor() as cursor:
             cursor.execute("SELECT pg_advisory_lock(%s)", [_MIGRATION_LOCK])
-        try:
-            yield
-        finally:
-            connection.close()
+        yield
     else:
         with (settings.DATA_DIR / "migration.lock").open("w") as lock:
             fcntl.flock(lock, fcntl.LOCK_EX)

@@ -4,15 +4,21 @@ import logging
 import os
 import socket
 import threading
+import time
 from enum import StrEnum
 
 from celery import Celery
 from django.apps import apps
 from django.conf import settings
-from django.db import close_old_connections
+from redis import Redis, RedisError
+
+from backend.core import database, overload
 
 logger = logging.getLogger(__name__)
 _TASK = "holterline.work"
+# After a failure, so that a broker which hangs costs one wait in this long and not one for each upload.
+_REST_S = 5
+_rests_until = 0.0
 
 
 class Queue(StrEnum):
@@ -27,9 +33,17 @@ class Queue(StrEnum):
 _THREADS = {Queue.LIVE: 2, Queue.NOTIFY: 16, Queue.BULK: 2}
 
 
-def work(model_label: str, pk: int) -> None:
-    close_old_connections()
-    apps.get_model(model_label).run(pk)
+def work(model_label: str, pk: int | None) -> None:
+    if pk is None:
+        overload.give_way()
+    database.drop_dead_connection()
+    try:
+        apps.get_model(model_label).run(pk)
+    except Exception as error:
+        if not database.is_passing(error):
+            raise
+        # The row stays due, and the sweeper finds it.
+        logger.warning("The database did not answer: %s", type(error.__cause__).__name__)
 
 
 def make_app() -> Celery:
@@ -37,7 +51,7 @@ def make_app() -> Celery:
     app.conf.update(
         broker_url=settings.REDIS_URL or "memory://localhost/",
         # Short time-outs: an upload must not wait for a broker that is down.
-        broker_transport_options={"socket_timeout": 2, "socket_connect_timeout": 1, "max_retries": 0}
+        broker_transport_options={"socket_timeout": 1, "socket_connect_timeout": 1, "max_retries": 0}
         if settings.REDIS_URL
         else {"polling_interval": 0.02},
         broker_connection_max_retries=None,
@@ -56,14 +70,39 @@ app.set_default()  # A pool's threads look the task up in the default app.
 
 
 def enqueue(queue: str, model_label: str, pk: int) -> bool:
-    """Whether the broker took the message."""
+    """Whether the broker took the message.
+
+    A live message names no row: its worker takes the oldest, so a lost message leaves no patient behind.
+    """
+    global _rests_until
+    if is_resting():
+        return False
     try:
-        app.send_task(_TASK, (model_label, pk), queue=queue, ignore_result=True)
+        app.send_task(
+            _TASK, (model_label, None if queue == Queue.LIVE else pk), queue=queue, ignore_result=True
+        )
     except Exception as error:
         # The row is committed, so the sweeper will enqueue it again.
         logger.warning("The broker took no message: %s", type(error).__name__)
+        _rests_until = time.monotonic() + _REST_S
         return False
     return True
+
+
+def is_resting() -> bool:
+    return time.monotonic() < _rests_until
+
+
+def answers() -> bool:
+    if not settings.REDIS_URL:
+        return True
+    try:
+        with Redis.from_url(
+            settings.REDIS_URL, socket_timeout=3, socket_connect_timeout=3, retry=None
+        ) as redis:
+            return bool(redis.ping())
+    except RedisError:
+        return False
 
 
 def start_worker(queue: Queue) -> threading.Thread:

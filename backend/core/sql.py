@@ -34,11 +34,16 @@ def _adapted(database: Any, value: Any) -> Any:
 @contextmanager
 def _executed(statement: str, params: Sequence[Any]) -> Iterator[Any]:
     database: Any = connections[DEFAULT_DB_ALIAS]
-    cursor = database.cursor()
     if database.vendor == "postgresql":
         # Django's own cursor writes values into the text, so each statement is escaped, parsed and planned
         # afresh. This one sends them as they are, and psycopg prepares a statement that recurs.
-        cursor.cursor = database.Database.Cursor(database.connection)
+        if database.connection is None:
+            database.ensure_connection()
+        wrapped = database.make_debug_cursor if database.queries_logged else database.make_cursor
+        with database.wrap_database_errors:
+            cursor = wrapped(database.Database.Cursor(database.connection))
+    else:
+        cursor = database.cursor()
     with cursor:
         cursor.execute(statement, [_adapted(database, value) for value in params])
         yield cursor

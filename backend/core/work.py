@@ -17,12 +17,13 @@ from django.db.models.expressions import RawSQL
 from django.utils import timezone
 from django.utils.module_loading import import_string
 
-from backend.core import broker, sql
+from backend.core import broker, database, progress, sql
 
 logger = logging.getLogger(__name__)
 # Short, so that a killed worker's row is soon free. A living worker renews it.
 LEASE = timedelta(seconds=15)
 _RENEW_EVERY_S = 4
+_UNRENEWED_AFTER = timedelta(seconds=2.5 * _RENEW_EVERY_S)
 _MAX_BACK_OFF_S = 300
 _FREE = "due_at <= %s AND (lease_until IS NULL OR lease_until < %s)"
 _HELD = "id = %s AND lease_token = %s"
@@ -42,6 +43,7 @@ class Work(models.Model):
     lease_until = models.DateTimeField(null=True, blank=True)
 
     time_limit_s: ClassVar[float] = 3600
+    moves_with_clock: ClassVar[tuple[str, ...]] = ("due_at", "lease_until")
 
     class Meta:
         abstract = True
@@ -86,34 +88,52 @@ class Work(models.Model):
         return cls._base_manager.filter(due_at__lte=now, lease_until__gte=now)
 
     @classmethod
-    def claim(cls, pk: int) -> Self | None:
+    def unrenewed(cls) -> models.QuerySet[Self]:
+        """Rows whose worker has died or frozen."""
         now = timezone.now()
+        return cls._base_manager.filter(due_at__lte=now, lease_until__lt=now + LEASE - _UNRENEWED_AFTER)
+
+    @classmethod
+    def claim(cls, pk: int | None) -> Self | None:
+        """With no `pk`, the live row that has waited longest."""
+        now = timezone.now()
+        where, key = f"id = %s AND {_FREE}", broker.Queue.LIVE.value if pk is None else pk
+        if pk is None:
+            skipping = " FOR UPDATE SKIP LOCKED" if connection.vendor == "postgresql" else ""
+            oldest = f"queue = %s AND {_FREE} ORDER BY due_at LIMIT 1{skipping}"
+            where = f"id = (SELECT id FROM {cls._meta.db_table} WHERE {oldest})"
         lease = {"lease_token": uuid.uuid4(), "lease_until": now + LEASE}
         # One conditional UPDATE decides between workers. Counting here counts attempts that were killed, too.
         counted = sql.Expression("attempts + 1")
-        return next(
-            iter(sql.updated(cls, f"id = %s AND {_FREE}", pk, now, now, attempts=counted, **lease)), None
-        )
+        return next(iter(sql.updated(cls, where, key, now, now, attempts=counted, **lease)), None)
 
     @classmethod
-    def run(cls, pk: int) -> None:
-        row = cls.claim(pk)
-        if row is None:
-            return
-        token = row.lease_token
+    def run(cls, pk: int | None) -> None:
+        if row := cls.claim(pk):
+            row.carry_out()
+
+    def carry_out(self) -> None:
+        """Perform a row that has been claimed, and deal with its failure."""
+        token, attempts, name = self.lease_token, self.attempts, f"{self._meta.label} {self.pk}"
         try:
-            with _keeper.keeping(row):
+            with _keeper.keeping(self), progress.within(self.time_limit_s):
                 try:
-                    row.perform()
+                    self.perform()
                 except LeaseLostError:
                     raise
-                except Exception:
-                    logger.exception("%s %s failed on attempt %d", cls._meta.label, pk, row.attempts)
-                    row.lease_token = token  # A `release` that was rolled back has cleared it.
-                    with transaction.atomic():
-                        row.failed()
+                except Exception as error:
+                    # A `release` that was rolled back has changed them.
+                    self.lease_token, self.attempts = token, attempts
+                    if database.is_passing(error):
+                        logger.warning("%s waits for the database: %s", name, type(error.__cause__).__name__)
+                        database.drop_dead_connection()
+                        self.release(timezone.now() + timedelta(seconds=0.5), attempts=attempts - 1)
+                    else:
+                        logger.exception("%s failed on attempt %d", name, attempts)
+                        with transaction.atomic():
+                            self.failed()
         except LeaseLostError:
-            logger.info("%s %s went to another worker", cls._meta.label, pk)
+            logger.info("%s went to another worker", name)
 
 
 def work_models() -> list[type[Work]]:

@@ -65,13 +65,26 @@ class _FilesField(forms.FileField):
         return list(data or [])
 
 
+class _AnnouncedField(forms.JSONField):
+    def to_python(self, value: Any) -> Any:
+        if len(value or "") > 2000 * MAX_FILES:
+            raise forms.ValidationError(f"Choose {MAX_FILES} files at most.")
+        try:
+            return super().to_python(value)
+        except (RecursionError, ValueError) as error:
+            raise forms.ValidationError("Choose a file.") from error
+
+    def bound_data(self, data: Any, initial: Any) -> None:
+        """It is never shown again."""
+
+
 class UploadForm(OptionsForm):
     """Carries the files, or, from the page's script, their names and sizes ahead of their parts."""
 
     ecg_files = _FilesField(
         label="ECG files", widget=_FilesInput, help_text="For WFDB, choose the .hea and .dat together."
     )
-    announced = forms.JSONField(required=False, widget=forms.HiddenInput)
+    announced = _AnnouncedField(required=False, widget=forms.HiddenInput)
 
     def __init__(self, patient: Patient, *args: Any) -> None:
         super().__init__(*args)

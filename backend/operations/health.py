@@ -4,6 +4,7 @@ import logging
 import shutil
 from contextlib import suppress
 from dataclasses import dataclass
+from datetime import timedelta
 from pathlib import Path
 from typing import NamedTuple
 
@@ -13,14 +14,32 @@ from django.db import Error, connection
 from django.db.models import Count, Min
 from django.utils import timezone
 
+from backend.alerts.models import Attempt
+from backend.core import broker, sql
 from backend.core.broker import Queue
 from backend.core.work import work_models
-from backend.operations.models import Heartbeat, LastSweep
+from backend.operations.models import Heartbeat, LastSweep, Trouble
 
 logger = logging.getLogger(__name__)
 
 # Each check's queue, and how long work may be overdue. A killed worker's lease runs out well within these.
-QUEUE_CHECKS = {"analysis": (Queue.LIVE, 60), "delivery": (Queue.NOTIFY, 60), "bulk": (Queue.BULK, 3600)}
+QUEUE_CHECKS = {
+    "capacity": (Queue.LIVE, 20),
+    "analysis": (Queue.LIVE, 60),
+    "delivery": (Queue.NOTIFY, 60),
+    "bulk": (Queue.BULK, 3600),
+}
+# How long each stays in view, and its words. What is over in a moment stays until operators have been told.
+_TROUBLES = {
+    "broker": (15, "Redis does not answer"),
+    "workers": (180, "a process that made no progress was replaced"),
+    "clock": (180, "the clock went back"),
+}
+_HELD_UP = """SELECT 1 FROM pg_stat_activity
+    WHERE datname = current_database() AND state_change < now() - interval '2s'
+    AND (state = 'idle in transaction' AND application_name <> 'pg_dump' OR wait_event_type = 'Lock')"""
+_LATEST_ATTEMPTS, _FEWEST_BAD_ATTEMPTS = 20, 3
+_SLOW_ATTEMPT, _RECENT_ATTEMPT = timedelta(seconds=5), timedelta(minutes=5)
 SWEEPER_LIMIT_S = 30
 # Beyond this, room is kept for one more copy of the database: a backup needs it.
 SPARE_BYTES = 200 << 20
@@ -41,11 +60,33 @@ CHECKS = {
     "sweeper": Check(
         "No sweeper is running.", "Start one. Without it, nobody is reminded or told of silence."
     ),
+    "broker": Check(
+        "Redis does not answer.", "Start it again. Meanwhile the sweeper does all the work, more slowly."
+    ),
+    "locks": Check(
+        "A transaction is holding others up.",
+        "Ours are ended after 8 s. If this stays, end the other program's session: see pg_stat_activity.",
+    ),
+    "workers": Check(
+        "A process died or froze in its work.",
+        "Another takes the work over. If it recurs, read the log, and see that memory is not short.",
+    ),
+    "clock": Check(
+        "The clock went back.", "Timers were moved with it. See that every machine keeps time by NTP."
+    ),
+    "capacity": Check(
+        "The server is past its capacity.",
+        "Arrests still go first, but other findings come late. Add a live worker and cores, or enrol fewer.",
+    ),
     "analysis": Check(
         "Live analysis is behind.", "See that the live workers run, and add one if they are busy."
     ),
     "delivery": Check(
         "Messages are waiting.", "See that the notify workers run, and can reach the Internet."
+    ),
+    "channels": Check(
+        "Most messages are slow or failing.",
+        "They are tried again. See that this machine reaches the Internet, and the services' own status.",
     ),
     "bulk": Check("Backlogs, imports or reports are waiting.", "See that a bulk worker runs."),
 }
@@ -90,10 +131,10 @@ def free_bytes() -> float:
 def problems() -> dict[str, str]:
     """What is wrong with each check that fails."""
     try:
-        waiting, swept_s = backlogs(), sweeper_age_s()
+        waiting, swept_s, found = backlogs(), sweeper_age_s(), _passing_troubles()
     except Error:
         return dict.fromkeys(CHECKS, "the database does not answer")
-    found = {
+    found |= {
         name: f"work has been waiting for {waiting[queue].age_s:.0f} s"
         for name, (queue, limit_s) in QUEUE_CHECKS.items()
         if waiting[queue].age_s > limit_s
@@ -105,10 +146,34 @@ def problems() -> dict[str, str]:
     return found
 
 
-def record_sweep() -> None:
-    LastSweep.objects.bulk_create(
-        [LastSweep(at=timezone.now())], update_conflicts=True, unique_fields=["id"], update_fields=["at"]
+def _passing_troubles() -> dict[str, str]:
+    now = timezone.now()
+    found = {
+        each.name: _TROUBLES[each.name][1]
+        for each in Trouble.objects.filter(name__in=_TROUBLES)
+        if (now - each.at).total_seconds() < _TROUBLES[each.name][0]
+    }
+    if any(model.unrenewed().exists() for model in work_models()):
+        found["workers"] = "a worker has stopped in mid-work"
+    if connection.vendor == "postgresql" and sql.rows(_HELD_UP):
+        found["locks"] = "a transaction is holding others up"
+    latest = Attempt.objects.order_by("-pk")[:_LATEST_ATTEMPTS]
+    recent = [each for each in latest if now - each.started_at < _RECENT_ATTEMPT]
+    bad = sum(
+        bool(each.problem) or (each.ended_at or now) - each.started_at > _SLOW_ATTEMPT for each in recent
     )
+    if bad >= max(_FEWEST_BAD_ATTEMPTS, 0.75 * len(recent)):
+        found["channels"] = f"{bad} of the last {len(recent)} messages were slow or failed"
+    return found
+
+
+def note_trouble(name: str) -> None:
+    Trouble.objects.update_or_create(name=name, defaults={"at": timezone.now()})
+
+
+def look_at_broker() -> None:
+    if not broker.answers():
+        note_trouble("broker")
 
 
 def heartbeat_url() -> str:

@@ -30,7 +30,11 @@ def _single(name: str, text: str, value: float) -> GaugeMetricFamily:
 
 class DatabaseCollector(Collector):
     def collect(self) -> Iterator[GaugeMetricFamily]:
-        now = timezone.now()
+        now, problems = timezone.now(), health.problems()
+        failing_checks = {name: float(name in problems) for name in health.CHECKS}
+        yield _gauge("check_failing", "Whether each health check fails.", "check", failing_checks)
+        if "database" in problems:
+            return
         backlogs = health.backlogs()
         ages_s = {queue: backlog.age_s for queue, backlog in backlogs.items()}
         yield _gauge("backlog_age_seconds", "How long the oldest work has been due.", "queue", ages_s)

@@ -11,6 +11,18 @@ class LastSweep(models.Model):
         return f"Last sweep at {self.at}"
 
 
+class Trouble(models.Model):
+    """When a condition that leaves no other trace was last seen."""
+
+    name = models.CharField(primary_key=True, max_length=16, help_text="Of its health check.")
+    at = models.DateTimeField()
+
+    moves_with_clock = ("at",)
+
+    def __str__(self) -> str:
+        return f"Trouble with {self.name}"
+
+
 class Heartbeat(models.Model):
     """The outside monitor that a family has chosen. There is one row at most."""
 

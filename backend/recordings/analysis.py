@@ -89,7 +89,7 @@ def _analyse(analysis: AnalysisPass, chunks: list[Chunk], known: Monitor) -> tup
         analyser.thresholds = thresholds.for_analysis(recording, chunks[0].start)
     analyser.pause_announced = all(is_paused(known, chunk.captured_at) for chunk in chunks)
     findings = []
-    for run in _unbroken_runs(chunks):
+    for run in unbroken_runs(chunks):
         if lost := run[0].start - run[0].previous_end:
             findings.append(analyser.skip(lost))
         signal = assemble(recording, run, run[0].start, run[-1].end)
@@ -99,7 +99,7 @@ def _analyse(analysis: AnalysisPass, chunks: list[Chunk], known: Monitor) -> tup
     return findings, analyser.save()
 
 
-def _unbroken_runs(chunks: list[Chunk]) -> list[list[Chunk]]:
+def unbroken_runs(chunks: list[Chunk]) -> list[list[Chunk]]:
     runs: list[list[Chunk]] = []
     for chunk in chunks:
         if not runs or chunk.start != chunk.previous_end:
@@ -135,14 +135,15 @@ def _store(
     analysis.position, analysis.beats_until_ms = newest.end, until_ms
     if analysis.quiet:
         return
-    monitor.note_analysis(recording, known, findings, rows, position_s, newest.captured_at)
+    captured_at = min(newest.captured_at, timezone.now())  # The clock may have been set back since.
+    monitor.note_analysis(recording, known, findings, rows, position_s, captured_at)
     if newly_met:
         signals.criteria_met.send(
             AnalysisPass,
             recording=recording,
             newly_met=newly_met,
             position_s=position_s,
-            captured_at=newest.captured_at,
+            captured_at=captured_at,
         )
 
 

@@ -8,6 +8,7 @@ from datetime import timedelta
 from django.conf import settings
 from django.utils import timezone
 
+from backend.core import overload
 from backend.core.broker import Queue
 from backend.recordings.models import AnalysisPass, Chunk
 from backend.recordings.passes import LIVE_AGE
@@ -22,7 +23,7 @@ _held_replies = threading.Semaphore(settings.WEB_THREADS // 3)
 def give_way() -> None:
     """Call it outside any transaction."""
     deadline = time.monotonic() + _LONGEST_WAIT_S
-    while time.monotonic() < deadline and _live_analysis_lags():
+    while time.monotonic() < deadline and (overload.is_reported() or _live_analysis_lags()):
         time.sleep(_LOOK_EVERY_S)
 
 

@@ -59,7 +59,7 @@ def _store(recording: Recording, chunks: list[Chunk]) -> None:
     for chunk in new:
         chunk.recording = recording
     sql.insert(new)
-    furthest = new[-1]
+    furthest, former_end = new[-1], recording.end_sample
     if furthest.end > recording.end_sample:
         recording.end_sample, recording.finished = furthest.end, furthest.last
         length = timedelta(seconds=(furthest.end - furthest.start) / recording.fs_hz)
@@ -69,7 +69,7 @@ def _store(recording: Recording, chunks: list[Chunk]) -> None:
         name: getattr(recording, name) for name in ("end_sample", "finished", "ended_at", "received_at")
     }
     sql.update(Recording, "id = %s", recording.pk, **progress)
-    passes.wake(recording, new)
+    passes.wake(recording, new, former_end)
     signals.chunks_stored.send(Chunk, recording=recording, chunks=new)
 
 

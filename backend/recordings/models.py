@@ -95,6 +95,7 @@ class AnalysisPass(Work):
     waiting_since = models.DateTimeField(null=True, blank=True, help_text="Capture of its next chunk.")
 
     time_limit_s = 120
+    moves_with_clock = (*Work.moves_with_clock, "waiting_since")
 
     def __str__(self) -> str:
         return f"Analysis pass {self.pk}"
@@ -365,6 +366,8 @@ class Event(models.Model):
     warning_uuid = models.UUIDField(null=True, blank=True)
     minutes = models.PositiveSmallIntegerField(null=True, blank=True)
 
+    moves_with_clock = ("captured_at", "received_at")
+
     class Meta:
         indexes = [models.Index(fields=["patient", "at"])]
 
@@ -397,6 +400,11 @@ class Monitor(models.Model):
     paused_from = models.DateTimeField(null=True, blank=True)
     paused_until = models.DateTimeField(null=True, blank=True)
     live_until = models.DateTimeField(null=True, blank=True, help_text="Until then, upload every second.")
+
+    moves_with_clock = (
+        *("last_contact_at", "last_data_at", "analysed_until", "lead_off_since", "unreadable_since"),
+        *("read_at", "heartbeat_at", "calm_at", "paused_from", "paused_until", "live_until"),
+    )
 
     def __str__(self) -> str:
         return f"Monitor of patient {self.pk}"

@@ -33,12 +33,12 @@ def passes_of(recording: Recording) -> list[AnalysisPass]:
     return sql.select(AnalysisPass, "recording_id = %s ORDER BY position", recording.pk, defer="state")
 
 
-def wake(recording: Recording, chunks: list[Chunk]) -> None:
+def wake(recording: Recording, chunks: list[Chunk], former_end: int) -> None:
     """Make sure that some pass will reach each of these new chunks."""
     now = timezone.now()
     passes = passes_of(recording)
     at_position = {analysis.position: analysis for analysis in passes}
-    new_ends = {chunk.end for chunk in chunks}
+    ends = {former_end, *(chunk.end for chunk in chunks)}
     for chunk in chunks:
         queue = queue_for(recording, chunk.captured_at)
         if waiting := at_position.get(chunk.previous_end):
@@ -49,7 +49,7 @@ def wake(recording: Recording, chunks: list[Chunk]) -> None:
                 waiting.enqueue()
         elif chunk.previous_end == 0:
             _start(recording, chunk, now)
-        elif chunk.previous_end not in new_ends and not _follows_a_chunk(recording, chunk):
+        elif chunk.previous_end not in ends and not _follows_a_chunk(recording, chunk):
             _start(recording, chunk, now + (_LIVE_GRACE if queue == Queue.LIVE else _BACKLOG_GRACE))
         elif queue == Queue.LIVE and passes and _is_far_behind(passes[-1], chunk):
             passes.append(_start(recording, chunk, now))

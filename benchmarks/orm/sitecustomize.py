@@ -16,7 +16,7 @@ class Expression(NamedTuple):
 
 def _matching(model: Any, where: str, params: Any) -> Any:
     """Plain comparisons become filters. Anything else stays SQL, which flatters the ORM."""
-    where, _, order = where.partition(" ORDER BY ")
+    where, _, order = (where, "", "") if where.endswith(")") else where.partition(" ORDER BY ")
     order, limited, count = order.partition(" LIMIT ")
     params = list(params)
     limit = (params.pop() if count == "%s" else int(count)) if limited else None
@@ -48,7 +48,8 @@ def update(model: Any, where: str, *params: Any, **changes: Any) -> int:
 
 
 def updated(model: Any, where: str, *params: Any, **changes: Any) -> list[Any]:
-    return list(model._base_manager.filter(pk=params[0])) if update(model, where, *params, **changes) else []
+    leased = model._base_manager.filter(due_at__isnull=False, lease_token=changes["lease_token"])
+    return list(leased) if update(model, where, *params, **changes) else []
 
 
 def insert(instances: Any, replace: bool = False) -> None:

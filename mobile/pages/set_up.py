@@ -28,7 +28,7 @@ class StartingPage(Page):
         Clock.schedule_once(self._give_up, 30)
 
     def _give_up(self, _elapsed_s: float) -> None:
-        self._words.text = _("Not monitoring. Restart the phone. If this stays, call your clinic.")
+        self._words.text = _("Not monitoring. Restart the phone. If this stays, call your care team.")
 
     def back(self) -> bool:
         return False

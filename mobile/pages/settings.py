@@ -46,7 +46,9 @@ class SettingsPage(Page):
         self.arrange(self.heading(_("Settings")), body, [])
 
     def update(self, status: Status) -> None:
-        self._problem.text = status.problem and _("For your clinic: {detail}").format(detail=status.problem)
+        self._problem.text = status.problem and _("For your care team: {detail}").format(
+            detail=status.problem
+        )
 
     def leave(self) -> None:
         if self._try.disabled:

@@ -53,10 +53,10 @@ class SymptomPage(Page):
         status = self.app.status
         if _CUT_OFF & set(status.conditions):
             saved = Notice(
-                "caution", "offline", _("Saved"), _("Your clinic will get it once you are back online.")
+                "caution", "offline", _("Saved"), _("Your care team will get it once you are back online.")
             )
         else:
-            saved = Notice("good", "tick", _("Saved"), _("Your report is on its way to your clinic."))
+            saved = Notice("good", "tick", _("Saved"), _("Your report is on its way to your care team."))
         advice = _("If you have chest pain, have fainted or are short of breath, do not wait. Call {number}.")
         body = [Card(saved, large=True), Text(advice.format(number=status.emergency_phone), theme.LARGE)]
         footer = [self.call_button(status.emergency_phone), BigButton(_("Done"), self.back, "main")]

@@ -1,11 +1,14 @@
 from datetime import timedelta
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
+from django.db import OperationalError
 from django.utils import timezone
+from psycopg.errors import LockNotAvailable
 
 from backend.alerts import lifecycle, watchdog
-from backend.core import broker, sweeper
+from backend.core import broker, overload, progress, sweeper
 from backend.core.work import LeaseLostError
 from backend.recordings import passes
 from backend.recordings.models import AnalysisPass, Chunk, Minute
@@ -41,21 +44,36 @@ def test_the_sweeper_rings_for_a_row_whose_message_was_lost(due, monkeypatch):
     assert enqueued == [("live", "recordings.AnalysisPass", due.pk)]
 
 
-def test_the_sweeper_adds_no_message_while_live_workers_are_busy_until_a_row_is_overdue(
+def test_the_sweeper_adds_no_message_while_live_workers_are_busy_since_they_take_the_oldest(
     due, phone, monkeypatch
 ):
     enqueued = []
     monkeypatch.setattr(broker, "enqueue", lambda queue, label, pk: enqueued.append(pk) or True)
-    monkeypatch.setattr(broker, "work", lambda label, pk: None)
+    monkeypatch.setattr(broker, "is_resting", lambda: False)
     recording, chunks = cut(np.zeros(2500))
     phone.post("uploads", recording=recording, chunks=chunks)
-    AnalysisPass.claim(AnalysisPass.objects.exclude(pk=due.pk).get().pk)
-    requeuer = sweeper.Requeuer()
-    requeuer()
-    assert not enqueued
-    AnalysisPass.objects.update(due_at=timezone.now() - timedelta(seconds=6))
-    requeuer()
-    assert enqueued == [due.pk]
+    newer = AnalysisPass.objects.exclude(pk=due.pk).get()
+    assert AnalysisPass.claim(None) == due
+    sweeper.Requeuer()()
+    assert (enqueued, AnalysisPass.claim(None), AnalysisPass.claim(None)) == ([], newer, None)
+
+
+def test_a_lock_that_times_out_is_no_failure_of_the_work(due, monkeypatch):
+    def perform(row):
+        raise OperationalError from LockNotAvailable()
+
+    monkeypatch.setattr(AnalysisPass, "perform", perform)
+    AnalysisPass.run(due.pk)
+    due.refresh_from_db()
+    assert (due.attempts, due.lease_token, due.due_at is None) == (0, None, False)
+
+
+def test_work_that_outlasts_its_limit_counts_as_a_stall(due, monkeypatch):
+    seen = []
+    monkeypatch.setattr(AnalysisPass, "perform", lambda row: seen.append(progress.has_stalled()))
+    monkeypatch.setattr(AnalysisPass, "time_limit_s", -1)
+    AnalysisPass.run(due.pk)
+    assert (seen, progress.has_stalled()) == ([True], False)
 
 
 def test_failing_work_backs_off_is_reported_and_recovers(due, patient):
@@ -85,3 +103,12 @@ def test_a_reanalysis_that_fails_alerts_nobody(due, patient):
         run_due_work()
     assert again.get().attempts == 4
     assert not patient.alerts.exists()
+
+
+def test_live_workers_pause_while_uploads_wait_but_not_for_ever(due, monkeypatch):
+    waits_s = []
+    clock = SimpleNamespace(monotonic=lambda: sum(waits_s), sleep=waits_s.append)
+    monkeypatch.setattr(overload, "time", clock)
+    monkeypatch.setattr(overload, "_own_until", 3600)
+    broker.work(AnalysisPass._meta.label, None)
+    assert (sum(waits_s), Minute.objects.exists()) == (5, True)

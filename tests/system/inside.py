@@ -56,6 +56,14 @@ def chunks():
     return [row | {"samples": bytes(row["samples"]).hex()} for row in rows.values(*fields)]
 
 
+def every_row():
+    from django.core import serializers
+
+    tables = (model._base_manager.all() for model in django.apps.apps.get_models(include_auto_created=True))
+    rows = [row for table in tables for row in serializers.serialize("python", table)]
+    return sorted(json.dumps(row, default=str, sort_keys=True) for row in rows)
+
+
 def events():
     from backend.recordings.models import Event
 

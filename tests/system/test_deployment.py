@@ -13,7 +13,7 @@ import pytest
 from analysis.simulator import parse_script, simulate
 from tests.system.clinic import SERVICES, Clinic
 from tests.system.processes import HOLTERLINE, ROOT, EmbeddedServer, ask, free_port, wait_for
-from tests.system.services import postgres_programs
+from tests.system.services import Postgres, postgres_programs
 from tests.system.traffic import Uplink
 from tests.uploads import cut
 
@@ -79,6 +79,26 @@ def test_the_compose_commands_serve_through_tls_and_survive_backup_and_restore(t
 
 
 @pytest.mark.slow
+def test_a_server_moves_from_sqlite_to_postgresql_with_every_row(tmp_path):
+    if not postgres_programs():
+        pytest.skip("needs PostgreSQL's server programs")
+    with EmbeddedServer(tmp_path) as server:
+        token, recording_id, outcome = record(server)
+    assert holterline(server.environment, "backup", tmp_path / "backup").returncode == 0
+    (tmp_path / "new").mkdir()
+    with Postgres("-F") as postgres:
+        moved = EmbeddedServer(tmp_path / "new", DATABASE_URL=postgres.url)
+        done = holterline(moved.environment, "restore", tmp_path / "backup")
+        assert done.returncode == 0, done.stderr
+        assert moved.ask("every_row") == server.ask("every_row")
+        assert "not empty" in holterline(moved.environment, "restore", tmp_path / "backup").stderr
+        with moved, closing(Uplink(moved.url, token)) as uplink:
+            assert moved.ask("outcome", recording_id) == outcome
+            uplink.upload(*cut([0.0] * 250))
+            record(moved)
+
+
+@pytest.mark.slow
 def test_a_running_embedded_server_is_backed_up_restored_and_reanalysed(tmp_path):
     backup = tmp_path / "backup"
     with EmbeddedServer(tmp_path) as server:
@@ -94,6 +114,13 @@ def test_a_running_embedded_server_is_backed_up_restored_and_reanalysed(tmp_path
         "not a whole Holterline backup"
         in holterline(restored.environment, "restore", tmp_path / "cut").stderr
     )
+    flipped = bytearray(backup.read_bytes())
+    flipped[len(flipped) // 2] ^= 1
+    (tmp_path / "flipped").write_bytes(flipped)
+    for command in (["restore"], ["backup", "--verify"]):
+        refused = holterline(restored.environment, *command, tmp_path / "flipped")
+        assert (refused.returncode, "does not match its checksum" in refused.stderr) == (1, True)
+    assert "is whole" in holterline(restored.environment, "backup", "--verify", backup).stdout
     assert holterline(restored.environment, "restore", backup).returncode == 0
     assert (tmp_path / "new/server/secret-key").read_text() == (tmp_path / "server/secret-key").read_text()
     assert "again: 1" in holterline(restored.environment, "reanalyze", "--all").stdout

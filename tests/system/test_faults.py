@@ -5,12 +5,15 @@ import random
 import time
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing, contextmanager, nullcontext
+from datetime import UTC, datetime, timedelta
 from threading import Barrier
 
+import httpx
 import pytest
 import redis
 
 from analysis.simulator import parse_script, simulate
+from tests.system import faults
 from tests.system.clinic import Clinic
 from tests.system.processes import EmbeddedServer, wait_for
 from tests.system.services import postgres_programs
@@ -152,6 +155,64 @@ def test_alarms_go_out_while_redis_stays_down(clinic, survives):
         survives()
     finally:
         clinic.redis.start()
+
+
+def test_a_vf_that_comes_six_minutes_late_is_told_with_no_broker(clinic, inbox, signal_mv):
+    (token,) = clinic.ask("enrol", 1, inbox.channel_url.format(990_001))
+    clinic.redis.stop()
+    try:
+        with closing(Uplink(clinic.url, token)) as uplink:
+            uplink.upload(*cut(signal_mv, ended_at=datetime.now(UTC) - timedelta(minutes=6)))
+        wait_for(lambda: any(message.patient == 990_001 for message in inbox.messages), "the alert")
+        wait_for(lambda: fails(clinic, "broker"), "the health check")
+    finally:
+        clinic.redis.start()
+
+
+def fails(clinic, check):
+    return httpx.get(f"{clinic.url}/health/{check}/", timeout=60).status_code == 503
+
+
+def test_workers_frozen_in_a_transaction_hold_up_nobody_else_and_are_replaced(clinic, inbox, signal_mv):
+    stuck_token, other_token = clinic.ask("enrol", 2, inbox.channel_url.format("991{:03}"))
+    recording, chunks = cut(signal_mv)
+
+    def upload(token, recording, chunks):
+        with closing(Uplink(clinic.url, token)) as uplink:
+            uplink.upload(recording, chunks)
+            return uplink.retries
+
+    def told():
+        return {message.patient for message in inbox.messages if message.patient // 1000 == 991}
+
+    workers = [worker for process in clinic.processes["live"] for worker in faults.descendants(process)]
+    sweepers = [each for process in clinic.processes["sweeper"] for each in faults.descendants(process)]
+    with ThreadPoolExecutor(12) as pool, clinic.postgres.connect() as holder:
+        with faults.frozen(sweepers):  # So that it is a worker that takes the row.
+            holder.execute("LOCK TABLE recordings_minute IN EXCLUSIVE MODE")
+            upload(stuck_token, recording, chunks[:1])
+            waiting = "SELECT 1 FROM pg_locks WHERE NOT granted AND relation = 'recordings_minute'::regclass"
+            wait_for(lambda: holder.execute(waiting).fetchone(), "a worker in its transaction")
+            faults.each_living(workers, type(workers[0]).suspend)
+            holder.rollback()
+        stuck = [pool.submit(upload, stuck_token, recording, chunks[1:]) for _ in range(12)]
+        wait_for(lambda: fails(clinic, "locks"), "the health check")
+        assert upload(other_token, *cut(signal_mv)) == 0
+        assert any(each.result() for each in stuck)
+    wait_for(lambda: len(told()) == 2, "both alerts")
+    wait_for(lambda: not any(worker.is_running() for worker in workers), "the frozen workers' end")
+    for process in clinic.processes["live"]:
+        wait_for(lambda process=process: process.output.count("Ctrl-C") == 2, "a new worker")
+    assert fails(clinic, "workers")
+
+
+def test_a_few_seeded_faults_of_every_kind_lose_nothing(tmp_path):
+    if not postgres_programs():
+        pytest.skip("needs PostgreSQL's server programs")
+    found = faults.run(tmp_path, count=12, seed=1, fault_every_s=1, patient_every_s=2)
+    assert found["faults"].keys() == faults.KINDS.keys()
+    losses = ("samples_lost", "alerts_lost", "findings_changed", "processes_ended")
+    assert {name: found[name] for name in losses} == dict.fromkeys(losses, 0)
 
 
 def test_postgresql_restarted(clinic, survives):

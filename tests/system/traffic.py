@@ -2,6 +2,7 @@
 
 import http.client
 import json
+import select
 import threading
 import time
 from datetime import UTC, datetime
@@ -14,11 +15,11 @@ from urllib.parse import urlsplit
 class Uplink:
     """One phone's connection. Plain http.client, because a load generator must cost little."""
 
-    def __init__(self, url, token, tls=None):
+    def __init__(self, url, token, tls=None, retry_s=0.2):
         connect = partial(http.client.HTTPSConnection, context=tls) if tls else http.client.HTTPConnection
         self._connection = connect(urlsplit(url).netloc, timeout=60)
         self._headers = {"Authorization": f"Bearer {token}", "Content-Type": "application/json"}
-        self.retries = 0
+        self.retries, self._retry_s = 0, retry_s
 
     def upload(self, recording, chunks, give_up_after_s=120):
         deadline = time.monotonic() + give_up_after_s
@@ -39,7 +40,7 @@ class Uplink:
                     assert json.loads(reply)["stored"] == [chunk["start"] for chunk in chunks]
                     return
             self.retries += 1
-            time.sleep(0.2)
+            time.sleep(self._retry_s)
         raise TimeoutError("An upload was never acknowledged")
 
     def close(self):
@@ -59,10 +60,15 @@ class Inbox(ThreadingHTTPServer):
 
     def __init__(self):
         messages = self.messages = []
+        inbox, self.answers_at = self, 0
+        """Until this time it hangs. A message counts only if its sender is still waiting then."""
 
         class Handler(BaseHTTPRequestHandler):
             def do_POST(self):
                 body = json.loads(self.rfile.read(int(self.headers["Content-Length"])))
+                time.sleep(max(0, inbox.answers_at - time.time()))
+                if select.select([self.connection], [], [], 0)[0]:
+                    return
                 messages.append(
                     Message(time.time(), int(self.path[1:]), f"{body['title']}\n{body['message']}")
                 )

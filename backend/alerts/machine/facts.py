@@ -110,6 +110,8 @@ class Signal:
     """Some of the past has not been analysed yet."""
     analysis_failing: bool = False
     battery_percent: int | None = None
+    unanalysed: timedelta = timedelta()
+    """Signal that has come, and waits its turn on a busy server."""
 
 
 @dataclass(frozen=True)

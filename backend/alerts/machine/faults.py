@@ -66,7 +66,7 @@ def _lost(findings: Sequence[Finding], signal: Signal, now: datetime) -> Fault |
     # A phone's warning comes before its ECG.
     since = min(finding.received_at for finding in unresolved)
     since = max(since, signal.read_at or since)
-    if now - since <= (_LOST_IN_AN_EMERGENCY if urgent else _LOST_OTHERWISE):
+    if now - since - signal.unanalysed <= (_LOST_IN_AN_EMERGENCY if urgent else _LOST_OTHERWISE):
         return None
     return kinds.SIGNAL_LOST, Priority.HIGH if urgent else Priority.MEDIUM, signal.read_at or since
 

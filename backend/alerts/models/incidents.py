@@ -71,6 +71,8 @@ class Alert(Work):
 
     time_limit_s = 60
 
+    moves_with_clock = (*Work.moves_with_clock, "escalate_at", "raised_at", "cleared_at")
+
     class Meta:
         indexes = [
             models.Index(fields=["patient", "opened_at"]),
@@ -156,6 +158,8 @@ class Sighting(models.Model):
     answered_by = models.ForeignKey(settings.AUTH_USER_MODEL, models.PROTECT, null=True, blank=True)
     answered_at = models.DateTimeField(null=True, blank=True)
 
+    moves_with_clock = ("started_at", "ended_at", "received_at", "answered_at")
+
     class Meta:
         indexes = [models.Index(fields=["patient", "ended_at"])]
 
@@ -236,6 +240,8 @@ class Snooze(models.Model):
     symptoms = models.JSONField(default=list)
     until = models.DateTimeField()
     user = models.ForeignKey(settings.AUTH_USER_MODEL, models.PROTECT)
+
+    moves_with_clock = ("until",)
 
     def __str__(self) -> str:
         return f"Snooze {self.pk}"

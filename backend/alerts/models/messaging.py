@@ -34,6 +34,8 @@ class Channel(models.Model):
     problem = models.CharField(max_length=200, blank=True)
     not_before = models.DateTimeField(null=True, blank=True, help_text="The service's Retry-After.")
 
+    moves_with_clock = ("not_before",)
+
     def __str__(self) -> str:
         return f"Channel {self.pk}"
 

@@ -11,7 +11,7 @@ from analysis.pairing_code import fingerprint_of
 from backend.alerts import services
 from backend.core import home_key, network
 from backend.home import upkeep
-from backend.operations import health, notices
+from backend.operations import clock, health, notices
 from backend.operations.models import Heartbeat
 from gateway.pinning import public_key_info
 from tests.backend.alerts.servers import Service
@@ -101,7 +101,7 @@ def test_one_backup_a_day_is_made_and_the_newest_three_are_kept(home):
 
 
 def test_a_filling_disk_is_told_once_and_no_backup_fills_it(service, monkeypatch):
-    health.record_sweep()
+    clock.sweep()
     usage = shutil.disk_usage(".")
     monkeypatch.setattr(shutil, "disk_usage", lambda _: usage._replace(free=150 << 20))
     for _ in range(4):
@@ -120,7 +120,7 @@ def test_the_page_sets_the_heartbeat(client, householder, service):
         in client.post("/set-up/", {"step": "heartbeat", "url": "ftp://127.0.0.1/"}).text
     )
     client.post("/set-up/", {"step": "heartbeat", "url": f"http://{service.address}/ping"})
-    health.record_sweep()
+    clock.sweep()
     health.send_heartbeat()
     assert ([request.path for request in service.requests], bool(Heartbeat.objects.get().taken_at)) == (
         ["/ping"],

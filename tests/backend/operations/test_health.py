@@ -5,14 +5,15 @@ from http.server import BaseHTTPRequestHandler, HTTPServer
 import numpy as np
 import pytest
 from django.utils import timezone
+from django.utils.html import escape
 from prometheus_client.parser import text_string_to_metric_families
 
-from backend.alerts.models import Alert, Delivery
+from backend.alerts.models import Alert, Attempt, Delivery
 from backend.alerts.services import add_apprise_channel
-from backend.operations import health
+from backend.operations import clock, health
 from backend.operations.models import LastSweep
 from backend.recordings.models import AnalysisPass
-from tests.backend.helpers import cut, run_due_work
+from tests.backend.helpers import cut, make_user, run_due_work
 
 
 def ago(**span):
@@ -21,7 +22,7 @@ def ago(**span):
 
 @pytest.fixture(autouse=True)
 def _sweeper_runs(db):
-    health.record_sweep()
+    clock.sweep()
 
 
 @pytest.fixture
@@ -64,6 +65,22 @@ def test_health_fails_while_delivery_is_behind(client, phone, caregiver, monitor
     phone.event("warning", kind="vf")
     assert Delivery.objects.update(due_at=ago(seconds=90))
     assert "waiting" in client.get("/health/delivery/").json()["checks"]["delivery"]
+
+
+def test_the_operator_sees_each_condition_with_its_remedy(client, phone, caregiver, settings):
+    settings.METRICS_TOKEN = "scraper"
+    fall_behind(phone)
+    AnalysisPass.objects.update(lease_until=timezone.now())
+    delivery = Delivery.queue_for(caregiver.channels.get(), Delivery.Purpose.TEST)
+    Attempt.objects.bulk_create(Attempt(delivery=delivery, started_at=ago(seconds=9)) for _ in range(3))
+    health.note_trouble("broker")
+    failing = {"capacity", "analysis", "workers", "channels", "broker"}
+    client.force_login(make_user("administrator"))
+    page = client.get("/server/").content.decode()
+    metrics = client.get("/metrics", headers={"Authorization": "Bearer scraper"}).content.decode()
+    for name, check in health.CHECKS.items():
+        shown = escape(check.remedy) in page, f'check_failing{{check="{name}"}} 1.0' in metrics
+        assert (*shown, client.get(f"/health/{name}/").status_code == 503) == (name in failing,) * 3, name
 
 
 def test_health_fails_without_a_sweeper(client):
