@@ -61,7 +61,7 @@ class Result:
     def readable_by_second_s(self) -> Floats:
         lengths_s, whole = (self.quality == Quality.GOOD).astype(np.float64), max(int(self.duration_s), 0)
         lengths_s[whole:] *= np.clip(self.duration_s - np.arange(whole, len(lengths_s)), 0, 1)
-        return lengths_s
+        return np.asarray(lengths_s)
 
     def during(self, *kinds: Kind) -> Mask:
         """Which seconds an episode of these kinds touches."""

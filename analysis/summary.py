@@ -9,14 +9,14 @@ from typing import Any
 import numpy as np
 
 from analysis import metrics
-from analysis.beat_file import BeatFile
 from analysis.findings import Beats, Episode, Findings, Kind, Quality, blank_beats
 from analysis.metrics import Result as Result
+from analysis.spool import Spool
 
 # Beats are summed up this many at a time, each lot with enough earlier ones for every figure.
 _AT_ONCE, _CONTEXT = 20_000, 8
 # Medians come from a tally of values, which this bounds.
-_MEASURED_DECIMALS = 2
+_BIN_MS = 0.01
 
 
 def gather(findings: Iterable[Findings], duration_s: float) -> Result:
@@ -45,7 +45,7 @@ def summarise(result: Result) -> dict[str, Any]:
     return summarise_apart(result, result.beats)
 
 
-def _lots(result: Result, beats: Beats | BeatFile) -> Iterator[tuple[Result, int]]:
+def _lots(result: Result, beats: Beats | Spool) -> Iterator[tuple[Result, int]]:
     """Each with the number of its beats that are only context."""
     for start in range(0, len(beats), _AT_ONCE):
         own, first = beats[max(start - _CONTEXT, 0) : start + _AT_ONCE], min(start, _CONTEXT)
@@ -57,7 +57,7 @@ def _lots(result: Result, beats: Beats | BeatFile) -> Iterator[tuple[Result, int
         yield metrics.excerpt(origin_s, end_s, own, quality, result.episodes, result.beatless_s), first
 
 
-def summarise_apart(result: Result, beats: Beats | BeatFile) -> dict[str, Any]:
+def summarise_apart(result: Result, beats: Beats | Spool) -> dict[str, Any]:
     rates, hrv, counts = metrics.Rates(), metrics.Variability(), Counter[str]()
     measured: dict[str, Counter[float]] = {name: Counter() for name in ("pr", "qrs", "qt", "qtc")}
     labels, known_intervals_s = [np.zeros(0, "S1")], [np.zeros(0, np.float16)]
@@ -68,7 +68,7 @@ def summarise_apart(result: Result, beats: Beats | BeatFile) -> dict[str, Any]:
         counts.update(metrics.label_counts(own), doubtful=int(own["doubtful"].sum()))
         counts.update(paced=metrics.paced_count(own))
         for name, values_ms in metrics.intervals_ms(lot, first).items():
-            measured[name].update(values_ms.astype(float).round(_MEASURED_DECIMALS).tolist())
+            measured[name].update(((values_ms.astype(float) // _BIN_MS + 0.5) * _BIN_MS).tolist())
         labels.append(own["label"].astype("S1"))
         known_intervals_s.append(intervals_s[first:].astype(np.float16))
     label, intervals_s = np.concatenate(labels), np.concatenate(known_intervals_s)

@@ -115,9 +115,9 @@ def rows(data: Data) -> Iterator[Sequence[object]]:
         cost = f"**{np.median(spent_ms):.1f} ms**, 95th percentile {np.percentile(spent_ms, 95):.1f} ms"
         yield f"A live chunk of {chunk_s} s: restore, feed and save", cost
     yield "Saved state", f"{state_bytes / 1000:.0f} kB"
-    for share in (4, 1):
-        spent_s, peak_mb = long_record(ecg, DAY_S // share)
-        yield f"A {24 // share}-hour record, the whole process", f"{spent_s:.1f} s, {peak_mb:.0f} MB"
+    for days in (1, 14):
+        spent_s, peak_mb = long_record(ecg, days * DAY_S)
+        yield f"A {days}-day record, the whole process", f"{spent_s:.1f} s, {peak_mb:.0f} MB"
 
 
 def main() -> None:

@@ -30,6 +30,8 @@ services:
   live:
     <<: *holterline
     command: holterline serve --only live
+    # When the processor is short, uploads, the screen for arrests and messages go first.
+    cpu_shares: 256
 
   notify:
     <<: *holterline
@@ -39,7 +41,7 @@ services:
     <<: *holterline
     command: holterline serve --only bulk
     # A backlog, an import or a report gets only the processor time that live work leaves.
-    cpu_shares: 64
+    cpu_shares: 32
 
   sweeper:
     <<: *holterline

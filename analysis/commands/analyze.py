@@ -6,12 +6,12 @@ from collections.abc import Iterator
 import numpy as np
 
 from analysis.analyser import MAX_FS_HZ, Analyser, model_version
-from analysis.beat_file import BeatFile
-from analysis.commands.file_batch import Progress, add_batch_arguments, open_as_asked, run_batch
+from analysis.commands.file_batch import Opener, Progress, add_batch_arguments, run_batch
 from analysis.commands.outcome import Outcome
-from analysis.findings import Findings
-from analysis.formats import Ecg, FormatError, open_ecg
+from analysis.findings import BEAT_DTYPE, Findings
+from analysis.formats import Ecg, FormatError
 from analysis.rhythms.features.brugada_criteria import conclusion
+from analysis.spool import Spool
 from analysis.summary import Result, gather, gather_apart, summarise_apart
 
 
@@ -23,11 +23,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     version = model_version()
 
-    def examine(file: str, progress: Progress) -> Outcome:
-        ecg, second = open_as_asked(file, args), None
-        if args.second_lead:
-            second = open_ecg(file, lead=args.second_lead, fs_hz=args.fs, unit=args.unit)
-        beats = BeatFile()
+    def examine(open_lead: Opener, progress: Progress) -> Outcome:
+        ecg, second = open_lead(args.lead), open_lead(args.second_lead) if args.second_lead else None
+        beats = Spool(BEAT_DTYPE)
         result = gather_apart(_findings(ecg, second, progress), ecg.duration_s, beats.append)
         second_lead = second.lead if second else None
         summary = summarise_apart(result, beats)

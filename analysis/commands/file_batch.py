@@ -2,25 +2,38 @@
 
 import argparse
 import io
+import re
 import sys
-from collections.abc import Callable, Sequence
-from contextlib import closing
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import closing, contextmanager
+from dataclasses import replace
+from functools import partial
+from itertools import count
 from pathlib import Path
 
 from analysis.commands.outcome import Outcome, as_json, as_text
-from analysis.formats import Ecg, FormatError, open_ecg
+from analysis.formats import Ecg, FormatError
+from analysis.formats.ecg import Options
 from analysis.formats.limits import check_rate
-from analysis.formats.opening import locate
+from analysis.formats.opening import Contents, locate
 from analysis.formats.units import millivolts_per
 
 Progress = Callable[[float], None]
 """Takes the share of a file that is done."""
+Opener = Callable[[str | None], Ecg]
+"""Opens the lead of that name."""
 
 
 def add_reading_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--lead", metavar="NAME", help="name or position from 1 (default: first ECG lead)")
     parser.add_argument("--fs", metavar="HZ", type=_rate, help="the sampling rate of files that state none")
-    parser.add_argument("--unit", metavar="mV|uV|V", type=_unit, help="the unit of files that state none")
+    parser.add_argument(
+        "--unit", metavar="mV|uV|V", type=_unit, help="for files that state none or a wrong one"
+    )
+    parser.add_argument(
+        "--high-pass", metavar="HZ", type=_cut_off, help="a filter that was used; over 0.05, ST is not judged"
+    )
+    parser.add_argument("--recording", metavar="N", type=int, help="which one, in a file that holds several")
 
 
 def add_batch_arguments(parser: argparse.ArgumentParser) -> None:
@@ -32,10 +45,14 @@ def add_batch_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def open_as_asked(file: str, args: argparse.Namespace) -> Ecg:
-    return open_ecg(file, lead=args.lead, fs_hz=args.fs, unit=args.unit)
+    return Contents(file).open(args.recording, _options(args))
 
 
-def run_batch(args: argparse.Namespace, examine: Callable[[str, Progress], Outcome]) -> int:
+def _options(args: argparse.Namespace) -> Options:
+    return Options(args.lead, args.fs, args.unit, args.high_pass)
+
+
+def run_batch(args: argparse.Namespace, examine: Callable[[Opener, Progress], Outcome]) -> int:
     """Examine each file and put out its result. The exit status is 1 if any file has none."""
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # a file's name need not fit the encoding
@@ -45,23 +62,49 @@ def run_batch(args: argparse.Namespace, examine: Callable[[str, Progress], Outco
         _tell(str(args.out), f"the folder cannot be made: {error.strerror}")
         return 1
     files = list(targets) or args.files
-    status = 0
+    failed: list[str] = []
+    taken = {target.name.casefold() for target in targets.values()}
+
+    @contextmanager
+    def failing_alone(name: str) -> Iterator[None]:
+        try:
+            yield
+        except BrokenPipeError:
+            raise
+        except Exception as error:  # one file's fault must not cost the others their results
+            bar.clear()
+            known = isinstance(error, FormatError | OSError)
+            _tell(name, str(error) if known else f"the analysis failed: {error!r}")
+            failed.append(name)
+
     with closing(_Bar(len(files))) as bar:
         for bar.file_number, file in enumerate(files):
-            try:
-                outcome = examine(file, bar.show)
-                bar.clear()
-                _put_out(outcome, targets.get(file), json=args.json)
-                for note in outcome.ecg.notes if args.json or args.out else ():
-                    _tell(file, f"note: {note}")
-            except BrokenPipeError:
-                raise
-            except Exception as error:  # one file's fault must not cost the others their results
-                bar.clear()
-                known = isinstance(error, FormatError | OSError)
-                _tell(file, str(error) if known else f"the analysis failed: {error!r}")
-                status = 1
-    return status
+            with failing_alone(file):
+                contents, target = Contents(file), targets.get(file)
+                numbers = range(1, len(contents.paths) + 1) if args.recording is None else [args.recording]
+                for number in numbers:
+                    part = contents.paths[number - 1].stem if len(numbers) > 1 else ""
+                    with failing_alone(name := f"{file}, {part}" if part else file):
+                        outcome = examine(partial(_open, contents, number, _options(args)), bar.show)
+                        bar.clear()
+                        _put_out(outcome, target and _target_for(target, part, taken), json=args.json)
+                        for note in outcome.ecg.notes if args.json or args.out else ():
+                            _tell(name, f"note: {note}")
+    return int(bool(failed))
+
+
+def _open(contents: Contents, number: int, options: Options, lead: str | None) -> Ecg:
+    return contents.open(number, replace(options, lead=lead))
+
+
+def _target_for(target: Path, part: str, taken: set[str]) -> Path:
+    """Each of a file's several recordings gets the file's stem and its own."""
+    if not part:
+        return target
+    stem = part if part.startswith(target.stem) else f"{target.stem}-{part}"
+    names = (f"{stem}{f'-{number}' * (number > 1)}.json" for number in count(1))
+    taken.add((name := next(name for name in names if name.casefold() not in taken)).casefold())
+    return target.with_name(name)
 
 
 def _plan_targets(files: Sequence[str], folder: Path) -> dict[str, Path]:
@@ -90,10 +133,10 @@ def _plan_targets(files: Sequence[str], folder: Path) -> dict[str, Path]:
 def _put_out(outcome: Outcome, target: Path | None, *, json: bool) -> None:
     if target:
         # An interrupted run must leave no half-written result under the final name.
-        partial = target.with_suffix(".part")
-        with partial.open("w", encoding="ascii") as file:
+        draft = target.with_suffix(".part")
+        with draft.open("w", encoding="ascii") as file:
             file.writelines(as_json(outcome))
-        partial.replace(target)
+        draft.replace(target)
     else:
         sys.stdout.writelines(as_json(outcome) if json else [as_text(outcome)])
         sys.stdout.flush()
@@ -136,6 +179,12 @@ def _rate(text: str) -> float:
         message = str(error) if isinstance(error, FormatError) else f"{text!r} is not a number"
         raise argparse.ArgumentTypeError(message) from error
     return fs_hz
+
+
+def _cut_off(text: str) -> float:
+    if not re.fullmatch(r"\d+[.,]?\d*|[.,]\d+", text):
+        raise argparse.ArgumentTypeError(f"{text!r} is not a number of Hz")
+    return float(text.replace(",", "."))
 
 
 def _unit(text: str) -> str:

@@ -9,10 +9,10 @@ from typing import Any
 
 import numpy as np
 
-from analysis.beat_file import BeatFile
 from analysis.findings import BEAT_DTYPE, Beats, Episode, Priority
 from analysis.formats import Ecg
 from analysis.kinds import KINDS, title
+from analysis.spool import Spool
 
 VERSION = 1
 _BEAT_KEYS = {"time_s": "time", "qrs_onset_s": "qrs_onset", "qrs_offset_s": "qrs_offset"}
@@ -25,7 +25,7 @@ _encode = json.JSONEncoder(allow_nan=False, separators=(",", ":")).encode
 @dataclass(frozen=True)
 class Outcome:
     ecg: Ecg
-    beats: Beats | BeatFile
+    beats: Beats | Spool
     episodes: Sequence[Episode]
     summary: Mapping[str, Any]
     model_version: str

@@ -56,8 +56,8 @@ def run(args: argparse.Namespace) -> int:
                     *patient_facts(args.record_number, args.sex, None, args.indication, args.medication),
                     ("File", isolated(Path(args.file).name)),
                 ],
-                cautions=["These findings are automatic. Nobody has reviewed them."],
-                provenance=" ".join([f"Analysed with model {model_version()}.", *ecg.notes]),
+                cautions=["These findings are automatic. Nobody has reviewed them.", *ecg.notes],
+                provenance=f"Analysed with model {model_version()}.",
             ),
         )
         target.write_bytes(report.pdf(datetime.now(UTC).astimezone(args.time_zone)))

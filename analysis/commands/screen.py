@@ -6,7 +6,7 @@ from statistics import fmean
 
 import numpy as np
 
-from analysis.commands.file_batch import Progress, add_batch_arguments, open_as_asked, run_batch
+from analysis.commands.file_batch import Progress, add_batch_arguments, run_batch
 from analysis.commands.outcome import Outcome
 from analysis.findings import Findings
 from analysis.formats import Ecg
@@ -22,7 +22,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     version = digest()
-    return run_batch(args, lambda file, progress: _screen(open_as_asked(file, args), progress, version))
+    return run_batch(args, lambda open_lead, progress: _screen(open_lead(args.lead), progress, version))
 
 
 def _screen(ecg: Ecg, progress: Progress, version: str) -> Outcome:

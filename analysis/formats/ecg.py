@@ -10,10 +10,12 @@ from numpy.typing import NDArray
 
 from analysis.formats.errors import naming_os_errors
 from analysis.formats.limits import check_extent
-from analysis.formats.units import millivolts_per
 
 Samples = NDArray[np.float64]
 BLOCK_SAMPLES = 1 << 18
+# The American Heart Association's limit for a filter whose phase is not known to be linear.
+MAX_ST_HIGH_PASS_HZ = 0.05
+UNREAD_START = "The file's start time is incomplete or cannot be understood, so it was left out."
 
 
 @dataclass(frozen=True)
@@ -23,6 +25,7 @@ class Options:
     lead: str | None = None
     fs_hz: float | None = None
     unit: str | None = None
+    high_pass_hz: float | None = None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -40,11 +43,14 @@ class Ecg:
     started_at: datetime | None = None
     """The time of the first sample. Most formats name no zone, and then this has none."""
     carries_st: bool = True
-    """False where the device's high-pass filter is known to bend the ST segment."""
+    """False where a high-pass filter is known to bend the ST segment, or the scale is not known."""
     resolution_mv: float | None = None
     """The size of one step, where the file stores whole numbers."""
     notes: tuple[str, ...] = ()
     """What the reader had to conclude or leave out, for the user to see."""
+    _has_scale: bool = field(default=True, repr=False)
+    _unit_mv: float | None = field(default=1.0, repr=False)
+    """The size of the unit that its header names; None once that has been checked against the samples."""
     _pieces: Callable[[], Iterable[Samples]] = field(repr=False)
 
     def __post_init__(self) -> None:
@@ -57,8 +63,10 @@ class Ecg:
     @property
     def caveats(self) -> tuple[str, ...]:
         """The notes, and what the analysis leaves out for this source."""
-        no_st = "This device filters the ST segment, so ST and T were not judged."
-        return self.notes if self.carries_st else (*self.notes, no_st)
+        reason = (
+            "This device filters the ST segment" if self._has_scale else "The true amplitudes are unknown"
+        )
+        return self.notes if self.carries_st else (*self.notes, f"{reason}, so ST and T were not judged.")
 
     def blocks(self, size: int = BLOCK_SAMPLES) -> Iterator[Samples]:
         """The samples from the start, `size` at a time; only the last block may be shorter."""
@@ -111,11 +119,12 @@ def gap(sample_count: int) -> Iterator[Samples]:
         yield np.full(min(BLOCK_SAMPLES, sample_count - start), np.nan)
 
 
-def unused_options(options: Options, fs_hz: float, unit_mv: float | None = None) -> tuple[str, ...]:
-    """Options fill in what a file leaves open. Say so where the file's own word was taken instead."""
-    notes = []
+def unused_rate(options: Options, fs_hz: float) -> tuple[str, ...]:
     if options.fs_hz and abs(options.fs_hz / fs_hz - 1) > 1e-6:
-        notes.append(f"The file's own rate, {fs_hz:g} Hz, was used in place of {options.fs_hz:g} Hz.")
-    if options.unit and unit_mv and millivolts_per(options.unit) != unit_mv:
-        notes.append(f"The file's own unit was used in place of {options.unit}.")
-    return tuple(notes)
+        return (f"The file's own rate, {fs_hz:g} Hz, was used in place of {options.fs_hz:g} Hz.",)
+    return ()
+
+
+def cut_short(held_s: float, declared_s: float) -> tuple[str, ...]:
+    missing = f"The end of the file is missing: it holds {held_s:,.1f} s, and declares {declared_s:,.1f} s."
+    return (missing,) * (held_s < declared_s)

@@ -15,7 +15,16 @@ import edfio
 import numpy as np
 from numpy.typing import NDArray
 
-from analysis.formats.ecg import Ecg, Options, Samples, gap, unused_options
+from analysis.formats.ecg import (
+    MAX_ST_HIGH_PASS_HZ,
+    UNREAD_START,
+    Ecg,
+    Options,
+    Samples,
+    cut_short,
+    gap,
+    unused_rate,
+)
 from analysis.formats.errors import FormatError
 from analysis.formats.leads import choose_lead
 from analysis.formats.limits import MAX_SIGNALS, check_extent
@@ -27,7 +36,6 @@ _READ_BYTES = 1 << 21
 _MAX_RECORD_BYTES = 64 << 20
 _ONSET = re.compile(rb"[+-]\d+(\.\d*)?(?=[\x14\x15])")
 _HIGH_PASS = re.compile(r"HP\W*(\d+[.,]?\d*)\s*Hz", re.IGNORECASE)
-_MAX_ST_HIGH_PASS_HZ = 0.05
 
 
 @dataclass(frozen=True)
@@ -35,6 +43,7 @@ class _Records:
     path: Path
     offset: int
     count: int
+    declared_count: int
     duration_s: float
     sample_bytes: int
     edges: list[int]
@@ -112,6 +121,7 @@ def _open(path: Path, options: Options) -> Ecg:
 
     gap_count = sum(missing for missing, _ in runs()) if discontinuous else 0
     high_pass = _HIGH_PASS.search(signal.prefiltering)
+    started_at, start_notes = _started_at(header, records)
     return Ecg(
         source=path.stem,
         format=("EDF" if records.sample_bytes == 2 else "BDF") + "+" * bool(records.annotation_signals),
@@ -119,10 +129,15 @@ def _open(path: Path, options: Options) -> Ecg:
         lead_index=index,
         fs_hz=fs_hz,
         sample_count=records.count * signal.samples_per_data_record + gap_count,
-        started_at=_started_at(header, records),
-        carries_st=not high_pass or float(high_pass[1].replace(",", ".")) <= _MAX_ST_HIGH_PASS_HZ,
+        started_at=started_at,
+        carries_st=not high_pass or float(high_pass[1].replace(",", ".")) <= MAX_ST_HIGH_PASS_HZ,
         resolution_mv=abs(step * scale_mv),
-        notes=unused_options(options, fs_hz, scale_mv),
+        notes=(
+            *unused_rate(options, fs_hz),
+            *cut_short(records.count * records.duration_s, records.declared_count * records.duration_s),
+            *start_notes,
+        ),
+        _unit_mv=scale_mv,
         _pieces=pieces,
     )
 
@@ -150,7 +165,7 @@ def _lay_out(path: Path, header: bytes) -> _Records:
         raise FormatError(f"the header declares data records of {sum(sizes):,} bytes, which is past belief")
     declared = int(header[236:244])
     held = (path.stat().st_size - len(header)) // sum(sizes)
-    if held < declared:
+    if not held and declared > 0:
         raise FormatError(
             f"the file is truncated: it holds {held:,} of the {declared:,} data records declared"
         )
@@ -159,6 +174,7 @@ def _lay_out(path: Path, header: bytes) -> _Records:
         path=path,
         offset=len(header),
         count=held,  # A recorder that lost power leaves -1, 0 or a stale number in the header.
+        declared_count=declared,
         duration_s=float(header[244:252]),
         sample_bytes=sample_bytes,
         edges=np.cumsum([0, *sizes]).tolist(),
@@ -203,9 +219,9 @@ def _text(field: str) -> str:
         return field.strip()
 
 
-def _started_at(header: bytes, records: _Records) -> datetime | None:
+def _started_at(header: bytes, records: _Records) -> tuple[datetime | None, tuple[str, ...]]:
     if header[88:100] == b"Startdate X " or header[168:176] == b"01.01.85":  # made anonymous
-        return None
+        return None, ()
     try:
         day, month, year, hour, minute, second = (
             int(header[at : at + 2]) for at in (168, 171, 174, 176, 179, 182)
@@ -214,5 +230,5 @@ def _started_at(header: bytes, records: _Records) -> datetime | None:
         if records.annotation_signals:
             start += timedelta(seconds=records.onsets_s(next(records.batches())[:1])[0])
     except (ValueError, OverflowError):
-        return None
-    return start
+        return None, (UNREAD_START,)
+    return start, ()

@@ -8,10 +8,10 @@ from pathlib import Path
 
 import numpy as np
 
-from analysis.formats.ecg import BLOCK_SAMPLES, Ecg, Options, Samples, unused_options
+from analysis.formats.ecg import BLOCK_SAMPLES, UNREAD_START, Ecg, Options, Samples, cut_short, unused_rate
 from analysis.formats.errors import FormatError
 from analysis.formats.leads import choose_lead
-from analysis.formats.limits import MAX_HEADER_BYTES
+from analysis.formats.limits import MAX_HEADER_BYTES, check_rate
 
 _FIXED_BYTES = 522
 _LEAD_FAULT = -32768
@@ -37,11 +37,14 @@ def open_ishne(path: Path, options: Options) -> Ecg:
         raise FormatError(f"the ISHNE header gives lead {names[index]} no amplitude resolution")
     held = max(0, path.stat().st_size - offset) // (2 * lead_count)
     # Some writers count the samples of one lead, and others those of all the leads.
-    if declared > held and declared != held * lead_count:
-        raise FormatError(
-            f"the file is truncated: it holds {held:,} samples a lead, and its header declares {declared:,}"
-        )
-    notes = unused_options(options, fs_hz)
+    if not held:
+        raise FormatError(f"the file is truncated: it holds none of the {declared:,} samples declared")
+    check_rate(fs_hz)
+    notes, started_at = unused_rate(options, fs_hz), _started_at(header)
+    if declared != held * lead_count:
+        notes += cut_short(held / fs_hz, declared / fs_hz)
+    if not started_at and struct.unpack_from("<h", header, 142)[0] > 1900:
+        notes += (UNREAD_START,)
     if declared < held:
         notes += (f"The header declares {declared:,} samples; all {held:,} in the file were read.",)
     if binascii.crc_hqx(header[10:offset], 0xFFFF) != checksum:
@@ -62,7 +65,7 @@ def open_ishne(path: Path, options: Options) -> Ecg:
         lead_index=index,
         fs_hz=float(fs_hz),
         sample_count=held,
-        started_at=_started_at(header),
+        started_at=started_at,
         resolution_mv=resolution_mv,
         notes=notes,
         _pieces=pieces,

@@ -14,6 +14,7 @@ _OTHER_SIGNAL = re.compile(
     r"|(fp|af|fc|cp|po|[fcpot])(z|\d{1,2}))(?![a-z])|respir|accel|temperat|airflow",
     re.IGNORECASE,
 )
+_CAP = re.compile(r"eeg|^((fp|af|fc|cp|po|[a-cefopt])(z|\d+)|d([4-9]|\d\d+))$", re.IGNORECASE)
 
 
 def bare_name(name: str) -> str:
@@ -30,7 +31,9 @@ def is_other_signal(name: str) -> bool:
 
 def is_ecg(name: str) -> bool:
     if _ECG_WORD.search(name):
-        return not re.search(r"(?<![a-z])(hr|rr|rate|quality|status|time)", name, re.IGNORECASE)
+        return not re.search(
+            r"(?<![a-z])(hr|rr|rate|quality|status|time|accel|gyro|batt)", name, re.IGNORECASE
+        )
     return bool(_LEAD_NAME.fullmatch(bare_name(name)) or re.fullmatch(r"lead[\s_]*\d*", name, re.IGNORECASE))
 
 
@@ -41,7 +44,13 @@ def choose_lead(names: Sequence[str], wanted: str | None, *, unnamed: Sequence[i
     ECG is taken, or else the first of `unnamed`: those that the format lets one take for an ECG.
     """
     if wanted is None:
-        found = [index for index, name in enumerate(names) if is_ecg(name)]
+        # D1 to D3 are the limb leads in French, but also electrodes of an EEG cap, and a board's pins.
+        has_others = any(_ECG_WORD.search(name) or _CAP.search(name.strip()) for name in names)
+        found = [
+            index
+            for index, name in enumerate(names)
+            if is_ecg(name) and not (has_others and re.fullmatch(r"[Dd]\d", name.strip()))
+        ]
         found += [index for index in unnamed if not is_other_signal(names[index])]
         problem = "no ECG channel was recognised"
     else:

@@ -1,5 +1,7 @@
 """The most that is read. Each limit lies above real use, and is checked before the work that it bounds."""
 
+from pathlib import Path
+
 from analysis.formats.errors import FormatError
 
 MAX_DAYS = 31
@@ -8,6 +10,14 @@ MIN_FS_HZ, MAX_FS_HZ = 50.0, 20_000.0
 MAX_SIGNALS = 1024
 MAX_HEADER_BYTES = 1 << 20
 MAX_FILE_BYTES = 64 << 30
+# DICOM, XML and ATC are read whole.
+MAX_LOADED_BYTES = 128 << 20
+MAX_RECORDINGS = 2000
+
+
+def check_loadable(path: Path) -> None:
+    if path.stat().st_size > MAX_LOADED_BYTES:
+        raise FormatError(f"the file is larger than {MAX_LOADED_BYTES >> 20} MB, the limit for its format")
 
 
 def check_rate(fs_hz: float) -> None:

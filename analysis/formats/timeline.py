@@ -11,12 +11,13 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from analysis.formats.ecg import Samples, gap
-from analysis.formats.spool import Spool
+from analysis.spool import Spool
 
 _BATCH = 1 << 16
 _CATCH_UP_ROWS = 32
 _CONTEXT_ROWS = 1 << 12
 _SHORT_GAP = 16
+_FEWEST_ODD_STEPS = 4
 
 
 class TimelineError(ValueError):
@@ -35,12 +36,16 @@ class Timeline:
         self._tolerance = max(0.5 * self.period, 1.2 * self._wobble)
         self.furthest_back = 0.0
         self.furthest_back_row = 0
-        self._stretches = 1
+        self._stretches, self._steps_back = 1, 0
         self._refine()
+        # A clock that jumps back also jumps forward. If often, from one extreme to the other.
+        self.least_gap = max(self._tolerance, (2.2 if self._steps_back > 1 else 1.1) * self.furthest_back)
 
     def _first_estimate(self, head: Samples) -> tuple[float, float]:
         steps = np.diff(head)
         steps = steps[np.isfinite(steps)]
+        if rounded_to_ticks := _rounded_to_ticks(steps):
+            return rounded_to_ticks
         if len(steps) and _stamps_each_sample(steps):
             ratios = steps / np.median(steps)
             # Stamps in whole ms at 720 Hz step by 1 or 2; so many doubles are rounding, not lost samples.
@@ -86,6 +91,7 @@ class Timeline:
             jumps = np.abs(steps) > self._tolerance
             drift += float(steps[~jumps].sum())
             self._stretches += int(jumps.sum())
+            self._steps_back += int((steps < -self._tolerance).sum())
             if -steps.min() > max(self._tolerance, self.furthest_back):
                 self.furthest_back = -float(steps.min())
                 near = self._stamps.read(row := start + int(steps.argmin()), row + 2 * _CATCH_UP_ROWS)
@@ -105,7 +111,7 @@ class Timeline:
 
     def _missing_before(self, start: int) -> Samples:
         steps = self._lag_steps(start)
-        return np.where(steps > self._tolerance, np.round(steps / self.period), 0)
+        return np.where(steps > self.least_gap, np.round(steps / self.period), 0)
 
     def count_missing(self) -> float:
         return sum(float(self._missing_before(start).sum()) for start in range(0, len(self._stamps), _BATCH))
@@ -117,6 +123,28 @@ class Timeline:
             for run, holes in zip(np.split(batch, cuts[1:]), np.split(missing, cuts[1:]), strict=True):
                 yield from gap(int(holes[0]))
                 yield np.insert(run, np.repeat(np.arange(1, len(run)), holes[1:]), np.nan)
+
+
+def _rounded_to_ticks(steps: Samples) -> tuple[float, float] | None:
+    """The period and the clock's tick, where a tick is about as long as a period.
+
+    Stamps in whole ms at 960 Hz step by 2 now and then, as they would if samples were lost at 1,000 Hz. But
+    they do it so evenly that every stamp stays within one tick of a straight line.
+    """
+    tick = float(steps[steps > 0].min(initial=np.inf))
+    if not np.isfinite(tick) or not _is_power_of_ten(tick):
+        return None
+    tick = 10.0 ** round(math.log10(tick))
+    ticks = np.round(steps / tick)
+    if np.abs(steps / tick - ticks).max() > 0.01:
+        return None
+    breaks = np.flatnonzero((ticks < 0) | (ticks > np.median(ticks) + 1))
+    run = max(np.split(ticks, breaks), key=len)[1:]
+    if np.sum(run != np.median(ticks)) < _FEWEST_ODD_STEPS:
+        return None
+    rows = np.arange(len(run))
+    period = float(np.polyfit(rows, run.cumsum(), 1)[0])
+    return (period * tick, tick) if period > 0.15 and np.ptp(run.cumsum() - period * rows) < 1.3 else None
 
 
 def _stamps_each_sample(steps: Samples) -> bool:

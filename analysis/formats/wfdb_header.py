@@ -1,8 +1,10 @@
 """The .hea file of a WFDB record, checked against the files beside it before any sample is read."""
 
 import re
+from contextlib import suppress
 from dataclasses import dataclass
 from datetime import datetime
+from itertools import product
 from pathlib import Path
 
 from analysis.formats.errors import FormatError, quoted
@@ -12,6 +14,7 @@ _BITS = {8: 8, 16: 16, 24: 24, 32: 32, 61: 16, 80: 8, 160: 16, 212: 12, 310: 32 
 _FLAC_FORMATS = {508, 516, 524}
 _STORAGE = re.compile(r"(\d+)(?:x(\d+))?(?::(\d+))?(?:\+(\d+))?")
 _GAIN = re.compile(r"([-+]?[\d.]+(?:[eE][-+]?\d+)?)(?:\((-?\d+)\))?(?:/(.*))?")
+_DAY_LAYOUTS = ("%d/%m/%Y", "%Y-%m-%d", "%Y/%m/%d", "%d-%b-%Y", "%d.%m.%Y")
 # The format's own defaults, for a header that leaves them out.
 _DEFAULT_FS_HZ, _DEFAULT_GAIN = 250.0, 200.0
 
@@ -25,6 +28,7 @@ class Signal:
     byte_offset: int
     gain: float
     baseline: int
+    first_code: int
     unit: str
     name: str
 
@@ -35,6 +39,7 @@ class Header:
     frame_hz: float
     frame_count: int | None
     started_at: datetime | None
+    has_unread_start: bool
     signals: tuple[Signal, ...]
     segments: tuple[tuple[str, int], ...]
     """The name and frame count of each part of a multi-segment record."""
@@ -43,7 +48,7 @@ class Header:
         return [other for other in self.signals if other.file_name == signal.file_name]
 
     def count_frames(self, signal: Signal) -> int:
-        """The record's length, once the signal's file is known to hold all of it."""
+        """The record's length, or as much of it as the signal's file holds."""
         size = sibling(self.path, signal.file_name).stat().st_size - signal.byte_offset
         if signal.format in _FLAC_FORMATS:
             return self.frame_count or 0
@@ -51,25 +56,30 @@ class Header:
             raise FormatError(f"WFDB signal format {signal.format} is unknown")
         frame_bits = _BITS[signal.format] * sum(each.samples_per_frame for each in self.stored_with(signal))
         held = max(0, int(size * 8 / frame_bits + 1e-6))
-        if held < (self.frame_count or 0):
+        if held < min(self.frame_count or 0, self.frame_hz):
             raise FormatError(
                 f"{signal.file_name} is truncated: it holds {held:,} of the {self.frame_count:,} samples "
                 "that the header declares"
             )
-        return self.frame_count or held
+        return min(self.frame_count or held, held)
+
+
+def base_name(name: str) -> str:
+    return re.split(r"[/\\:]", name)[-1]
 
 
 def sibling(header: Path, name: str) -> Path:
-    """A file that a header names. It must lie in the same folder, where its letter case may differ."""
-    if re.search(r"[/\\:\x00-\x1f]", name):
+    """A file that a header names. It is sought in the header's own folder alone, in any letter case."""
+    if re.search(r"[\x00-\x1f]|\.\.[/\\]", name) or not base_name(name).strip("."):
         raise FormatError(f"the header names {quoted(name)}, which is not a file in its own folder")
+    name = base_name(name)
     path = header.parent / name
     if path.is_file():
         return path
     for other in header.parent.iterdir():
         if other.name.casefold() == name.casefold() and other.is_file():
             return other
-    raise FormatError(f"{name}, which the header names, is missing")
+    raise FormatError(f"{name}, which the header names, is missing from its folder")
 
 
 def read_header(path: Path) -> Header:
@@ -88,7 +98,11 @@ def read_header(path: Path) -> Header:
         name, signal_count, *rest = line.split()
         frame_hz = float(rest[0].partition("/")[0]) if rest else _DEFAULT_FS_HZ
         frame_count = _count(rest[1]) if len(rest) > 1 else None
-        segment_count = int(name.partition("/")[2] or 0)
+        segment_count = (
+            int(last)
+            if "/" in name and (last := base_name(name)).isdecimal() and _lists_segments(lines)
+            else 0
+        )
         line_count = segment_count or int(signal_count)
         signals: list[Signal] = []
         segments = []
@@ -105,7 +119,14 @@ def read_header(path: Path) -> Header:
         raise FormatError(f"the WFDB header is truncated: {len(lines) - 1} of {line_count} lines follow")
     if len(signals) > MAX_SIGNALS:
         raise FormatError(f"the record has {len(signals)} signals; the limit is {MAX_SIGNALS}")
-    return Header(path, frame_hz, frame_count, _started_at(rest[2:4]), tuple(signals), tuple(segments))
+    started_at = _started_at(rest[2:])
+    has_unread_start = not started_at and bool(re.search("[1-9]", "".join(rest[2:])))
+    return Header(path, frame_hz, frame_count, started_at, has_unread_start, tuple(signals), tuple(segments))
+
+
+def _lists_segments(lines: list[str]) -> bool:
+    """`day/100` is 100 segments, or record 100 in a folder. Only a signal's line names a file."""
+    return len(lines) < 2 or (len(lines[1].split()) == 2 and "." not in lines[1].split()[0])
 
 
 def _count(text: str) -> int:
@@ -127,15 +148,17 @@ def _signal(line: str, index: int) -> Signal:
         byte_offset=int(storage[4] or 0),
         gain=float(scale[1]) or _DEFAULT_GAIN,
         baseline=int(scale[2] or fields[4] or 0),
+        first_code=int(fields[5]) if re.fullmatch(r"-?\d+", fields[5]) else 0,
         unit=scale[3] or "mV",
         name=fields[8] or f"signal {index + 1}",
     )
 
 
 def _started_at(time_and_date: list[str]) -> datetime | None:
-    for layout in ("%H:%M:%S %d/%m/%Y", "%H:%M:%S.%f %d/%m/%Y") if len(time_and_date) == 2 else ():
-        try:
-            return datetime.strptime(" ".join(time_and_date), layout)  # noqa: DTZ007 (WFDB has no zone)
-        except ValueError:
-            continue
+    """The format has the time first and the day before the month, but writers differ."""
+    text = " ".join(sorted(" ".join(time_and_date[:2]).split(), key=lambda word: ":" in word))
+    text = re.sub(r"(?<=\d)T", " ", text)
+    for day, time in product(_DAY_LAYOUTS, ("%H:%M:%S", "%H:%M:%S.%f", "%H:%M")) if text else ():
+        with suppress(ValueError):
+            return datetime.strptime(text, f"{day} {time}")  # noqa: DTZ007 (WFDB has no zone)
     return None

@@ -4,6 +4,7 @@ Formats 16 and 212, which nearly all ECG records use, are unpacked here: importi
 analysing half an hour of signal. It reads every other format, and the tests hold the two equal.
 """
 
+import tempfile
 from collections.abc import Callable, Iterator
 from functools import partial
 from pathlib import Path
@@ -11,11 +12,21 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from analysis.formats.ecg import BLOCK_SAMPLES, Ecg, Options, Samples, gap, unused_options
+from analysis.formats.ecg import (
+    BLOCK_SAMPLES,
+    UNREAD_START,
+    Ecg,
+    Options,
+    Samples,
+    cut_short,
+    gap,
+    unused_rate,
+)
 from analysis.formats.errors import FormatError
 from analysis.formats.leads import choose_lead
+from analysis.formats.limits import check_rate
 from analysis.formats.units import header_scale_mv, millivolts_per
-from analysis.formats.wfdb_header import Header, read_header, sibling
+from analysis.formats.wfdb_header import Header, Signal, base_name, read_header, sibling
 
 _Part = tuple[int, Callable[[], Iterator[Samples]]]  # a count of samples, and how to get them
 _MISSING_CODE = {16: -32768, 212: -2048}
@@ -33,16 +44,23 @@ def open_wfdb(path: Path, options: Options) -> Ecg:
     parts = _segment_parts(segments, layout, index, options) if segments else [_part(header, index, options)]
     fs_hz = header.frame_hz * signal.samples_per_frame
     scale_mv = header_scale_mv(signal.name, signal.unit, options.unit)
+    check_rate(fs_hz)
+    sample_count = sum(count for count, _ in parts)
+    notes = unused_rate(options, fs_hz) + (UNREAD_START,) * header.has_unread_start
+    notes += cut_short(sample_count / fs_hz, (header.frame_count or 0) * signal.samples_per_frame / fs_hz)
+    if base_name(signal.file_name) != signal.file_name:
+        notes += ("The header names a folder for its signal file, which was found beside it instead.",)
     return Ecg(
         source=path.stem,
         format="WFDB",
         lead=signal.name,
         lead_index=index,
         fs_hz=fs_hz,
-        sample_count=sum(count for count, _ in parts),
+        sample_count=sample_count,
         started_at=header.started_at,
         resolution_mv=None if segments else abs(scale_mv / signal.gain),
-        notes=unused_options(options, fs_hz, scale_mv),
+        notes=notes,
+        _unit_mv=scale_mv,
         _pieces=lambda: (piece for _, pieces in parts for piece in pieces()),
     )
 
@@ -111,15 +129,31 @@ def _unpack_212(data: bytes) -> NDArray[np.int16]:
 
 
 def _read_with_library(header: Header, index: int, frame_count: int) -> Iterator[Samples]:
+    """wfdb is given a plain header of our own making, since it refuses odd names and dates."""
+    with tempfile.TemporaryDirectory(prefix="holterline-") as folder:
+        signal = header.signals[index]
+        together = header.stored_with(signal)
+        Path(folder, "record.dat").symlink_to(sibling(header.path, signal.file_name).absolute())
+        lines = [f"record {len(together)} {header.frame_hz:f} {frame_count or ''}"] + [
+            f"record.dat {each.format}x{each.samples_per_frame}:{each.skew}+{each.byte_offset} "
+            f"1({each.baseline})/mV 0 0 {each.first_code}"
+            for each in together
+        ]
+        Path(folder, "record.hea").write_text("\n".join(lines))
+        channel = sum(each.file_name == signal.file_name for each in header.signals[:index])
+        for piece in _library_pieces(f"{folder}/record", channel, signal, header, frame_count):
+            yield piece / signal.gain
+
+
+def _library_pieces(
+    name: str, index: int, signal: Signal, header: Header, frame_count: int
+) -> Iterator[Samples]:
     import wfdb
 
-    signal = header.signals[index]
-    # An absolute path: wfdb would fetch a name that begins like a URL.
-    name = str(header.path.absolute().with_suffix(""))
     step = max(1, 8 * BLOCK_SAMPLES // sum(other.samples_per_frame for other in header.signals))
     # Format 8 stores differences, which wfdb sums from the first sample that it is asked for; and it
     # takes no range where the header gives no length.
-    whole = signal.format == 8 or not header.frame_count
+    whole = signal.format == 8 or not frame_count
     if whole and frame_count > 16 * step:
         raise FormatError("a record this long must state its length, and use another format than 8")
     for start in [0] if whole else range(0, frame_count, step):

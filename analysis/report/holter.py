@@ -193,7 +193,7 @@ class HolterReport:
             )
         if not all(stream.carries_st for stream in self.study.streams):
             cautions.append(
-                "A source of this ECG filters the ST segment, so ST changes were not judged in it."
+                "A source filters the ST segment or has no known scale, so ST was not judged in it."
             )
         if pause := self.figures.unflagged_pause:
             cautions.append(

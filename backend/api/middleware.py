@@ -14,7 +14,7 @@ def device_routes(get_response: Callable[[HttpRequest], HttpResponseBase]) -> Ca
             return get_response(request)
         request.get_host()
         response: HttpResponseBase = view(request).render()
-        response["Cache-Control"], response["Content-Length"] = "no-store", len(response.getvalue())  # type: ignore[attr-defined]
+        response["Cache-Control"], response["Content-Length"] = "no-store", len(response.getvalue())
         return response
 
     return middleware

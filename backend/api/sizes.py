@@ -25,7 +25,8 @@ def check(value: Any, field: Any, path: str = "") -> None:
             raise ValidationError({path[:-1]: f"It holds {limit or _SHORT_TEXT} characters at most."})
     elif isinstance(value, list) and isinstance(field, serializers.ListField):
         if len(value) > (field.max_length or 0):
-            raise ValidationError({path[:-1]: f"It holds {field.max_length} items at most."})
+            noun = field.field_name if field.field_name in ("chunks", "leads", "symptoms") else "items"
+            raise ValidationError({path[:-1]: f"It holds {field.max_length} {noun} at most."})
         for index, item in enumerate(value if getattr(field, "checks_items", True) else ()):
             check(item, field.child, f"{path}{index}.")
     elif isinstance(value, list | dict):

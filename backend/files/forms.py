@@ -43,6 +43,13 @@ class OptionsForm(forms.Form):
         label="Sampling rate (Hz)", required=False, min_value=MIN_FS_HZ, max_value=MAX_FS_HZ
     )
     unit = forms.ChoiceField(required=False, choices=_UNITS)
+    high_pass_hz = forms.FloatField(
+        label="High-pass filter (Hz)",
+        help_text="If the signal was filtered. Above 0.05, ST and T are not judged.",
+        required=False,
+        min_value=0,
+        max_value=MIN_FS_HZ,
+    )
     started_at = _time_field("Start of the recording", "In the patient's time zone.")
 
     def clean_started_at(self) -> datetime | None:

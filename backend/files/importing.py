@@ -16,13 +16,14 @@ from django.utils import timezone
 
 from analysis import sample_codec
 from analysis.analyser import MAX_FS_HZ, MIN_FS_HZ
-from analysis.formats import Ecg, FormatError, open_ecg
-from analysis.formats.ecg import Samples
+from analysis.formats import Ecg, FormatError
+from analysis.formats.ecg import Options, Samples
 from analysis.formats.errors import OptionNeededError
 from analysis.formats.leads import bare_name
+from analysis.formats.opening import Contents
 from backend.core.work import LeaseLostError
 from backend.files.models import Import
-from backend.files.uploads import KEPT_FOR
+from backend.files.uploads import KEPT_FOR, branch
 from backend.recordings.ingest import store_chunks
 from backend.recordings.models import MAX_CHUNK_S, Chunk, Recording
 
@@ -53,7 +54,11 @@ def perform(row: Import) -> None:
     else:
         try:
             with tempfile.TemporaryDirectory(prefix="holterline-") as folder:
-                _import(row, _write_files(row, Path(folder)))
+                contents = Contents(_write_files(row, Path(folder)))
+                if len(contents.paths) > 1:
+                    _split(row, contents)
+                else:
+                    _import(row, contents)
         except OptionNeededError as error:
             fields = {"needs": [_FIELDS[option] for option in error.options], "leads": list(error.leads)}
             row.release(
@@ -99,8 +104,18 @@ def _write_files(row: Import, folder: Path) -> Path:
     return folder / row.name
 
 
-def _import(row: Import, path: Path) -> None:
-    original = open_ecg(path, lead=row.lead or None, fs_hz=row.fs_hz, unit=row.unit or None)
+def _split(row: Import, contents: Contents) -> None:
+    """Each recording becomes an import of its own, to be answered for or removed alone."""
+    for number, path in enumerate(contents.paths):
+        _show(row, 5 + 95 * number / len(contents.paths))
+        branch(row, path)
+    with transaction.atomic():
+        row.release()
+        row.delete()
+
+
+def _import(row: Import, contents: Contents) -> None:
+    original = contents.open(1, Options(row.lead or None, row.fs_hz, row.unit or None, row.high_pass_hz))
     if original.fs_hz < MIN_FS_HZ:
         raise FormatError(
             f"the analysis needs {MIN_FS_HZ} Hz or more, and the file has {original.fs_hz:g} Hz"

@@ -33,6 +33,7 @@ class Import(Work):
     lead = models.CharField(max_length=100, blank=True)
     fs_hz = models.FloatField(null=True, blank=True)
     unit = models.CharField(max_length=2, blank=True)
+    high_pass_hz = models.FloatField(null=True, blank=True)
     started_at = models.DateTimeField(null=True, blank=True)
     # What came of it.
     error = models.TextField(blank=True)

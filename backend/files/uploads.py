@@ -1,9 +1,11 @@
 """Taking files in, part by part, and what a person can do with an import afterwards."""
 
+import hashlib
 import re
+import uuid
 from collections.abc import Mapping, Sequence
 from datetime import timedelta
-from pathlib import PurePath
+from pathlib import Path, PurePath
 from typing import Any
 
 from django.db import transaction
@@ -16,7 +18,7 @@ from backend.recordings.deletion import delete_recording
 KEPT_FOR = timedelta(days=2)
 """How long an upload that was interrupted or could not be read stays in the database."""
 _SIGNAL_SUFFIXES = (".dat", ".mat")
-_WHOLE_SUFFIXES = (".edf", ".bdf", ".ecg", ".zip", ".csv", ".tsv", ".txt")
+_WHOLE_SUFFIXES = (".edf", ".bdf", ".ecg", ".zip", ".csv", ".tsv", ".txt", ".dcm", ".xml", ".atc")
 
 
 class UploadError(ValueError):
@@ -71,6 +73,21 @@ def store_part(upload: Upload, index: int, data: bytes) -> None:
     if row and row.state == Import.State.UPLOADING:
         Part.objects.bulk_create([Part(upload=upload, index=index, data=data)], ignore_conflicts=True)
         _queue_if_whole(row)
+
+
+def branch(row: Import, path: Path) -> None:
+    """Open an import for one of the recordings in `row`'s file. Doing so again adds nothing."""
+    kept = ("patient", "made_by", "made_at", "lead", "fs_hz", "unit", "high_pass_hz")
+    fields = {name: getattr(row, name) for name in kept} | {"name": safe_name(path.name)}
+    with path.open("rb") as file, transaction.atomic():
+        key = uuid.uuid5(row.uuid, hashlib.file_digest(file, "sha256").hexdigest() + path.name)
+        own, is_new = Import.objects.get_or_create(uuid=key, defaults=fields)
+        if is_new:
+            upload = own.uploads.create(name=own.name, size=path.stat().st_size)
+            file.seek(0)
+            for index in range(upload.part_count):
+                upload.parts.create(index=index, data=file.read(PART_BYTES))
+            _queue(own)
 
 
 def _queue_if_whole(row: Import) -> None:

@@ -24,7 +24,7 @@ logger = logging.getLogger(__name__)
 
 # Each check's queue, and how long work may be overdue. A killed worker's lease runs out well within these.
 QUEUE_CHECKS = {
-    "capacity": (Queue.LIVE, 20),
+    "capacity": (Queue.LIVE, 30),
     "analysis": (Queue.LIVE, 60),
     "delivery": (Queue.NOTIFY, 60),
     "bulk": (Queue.BULK, 3600),

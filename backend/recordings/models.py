@@ -61,6 +61,11 @@ class Recording(models.Model):
     def is_import(self) -> bool:
         return self.sensor == self.FILE
 
+    def import_notes(self) -> list[str]:
+        """What was assumed or repaired when its file was read."""
+        imports = self.imports.order_by("pk").values_list("notes", flat=True) if self.is_import else ()
+        return list(dict.fromkeys(note for notes in imports for note in notes))
+
 
 class Chunk(models.Model):
     """Samples `start` to `end`, exactly as they were uploaded. Never changed."""

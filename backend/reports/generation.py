@@ -94,6 +94,7 @@ def gather(report: Report) -> HolterReport:
         cautions.append(
             "Recordings overlap in this period. Where they do, only the one that began first counts."
         )
+    cautions += dict.fromkeys(note for stream in streams for note in stream.recording.import_notes())
     facts = patient_facts(
         patient.record_number, patient.sex, patient.birth_date, patient.indication, patient.medication
     )

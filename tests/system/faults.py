@@ -1,8 +1,9 @@
 """Seeded faults in a clinic of real processes, while patients stream in real time and go into VF."""
 
 import math
+import os
 import random
-import resource
+import subprocess
 import threading
 import time
 from collections import Counter, defaultdict
@@ -65,6 +66,14 @@ def frozen(processes):
         each_living(processes, psutil.Process.resume)
 
 
+def _limit_file_size(pid, limit, owner):
+    command = ["prlimit", f"--pid={pid}", f"--fsize={limit}:"]
+    done = subprocess.run(
+        command, user=owner, env={"LC_ALL": "C", "PATH": os.defpath}, capture_output=True, text=True
+    )
+    assert done.returncode == 0 or "No such process" in done.stderr, done.stderr
+
+
 class Injector:
     """Faults overlap, but each process suffers one at a time."""
 
@@ -92,11 +101,11 @@ class Injector:
 
     def full_disk(self, postgres, seconds, draw):
         """The kernel refuses each of PostgreSQL's writes, as on a full disk, and it panics."""
-        for limit, wait_s in ((0, seconds), (resource.RLIM_INFINITY, 0)):
+        for limit, wait_s in (("0", seconds), ("unlimited", 0)):
             with suppress(psutil.NoSuchProcess):
-                for family in (lambda: [psutil.Process(postgres.child.pid)], lambda: descendants(postgres)):
-                    limits = (limit, resource.RLIM_INFINITY)
-                    each_living(family(), lambda each, to=limits: each.rlimit(resource.RLIMIT_FSIZE, to))
+                _limit_file_size(postgres.child.pid, limit, postgres.user)
+                for process in descendants(postgres):
+                    _limit_file_size(process.pid, limit, postgres.user)
             time.sleep(wait_s)
         wait_for(lambda: postgres.child.poll() is not None or self._answers(postgres), "PostgreSQL")
         if postgres.child.poll() is not None:

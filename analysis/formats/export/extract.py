@@ -9,7 +9,7 @@ import numpy as np
 
 from analysis.findings import Beats
 from analysis.formats.ecg import Samples
-from analysis.formats.spool import Spool
+from analysis.spool import Spool
 
 VERSION = 1
 """Of all four layouts, which docs/files.md gives."""

@@ -10,11 +10,14 @@ import numpy as np
 from analysis.formats.ecg import Samples
 from analysis.formats.errors import FormatError, quoted
 
-_MISSING = re.compile(r"|[-+]?(nan|inf|infinity)|n/?a|<na>|nat|null|none|-+|\?|#[\w/]+[!?]?", re.IGNORECASE)
+# The usual sketches for an AD8232 print "!" while an electrode is off.
+_MISSING = re.compile(
+    r"|[-+]?(nan|inf|infinity)|n/?a|<na>|nat|null|none|-+|\?|!|leads?.off!?|#[\w/]+[!?]?", re.IGNORECASE
+)
 _NUMBER = re.compile(r"[-+]?(\d{1,3}([.,'\u00a0\u202f]\d{3})+([.,]\d*)?|\d+[.,]?\d*|[.,]\d+)([eE][-+]?\d+)?")
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
 _CLOCK = re.compile(r"(?<![\d:])(?:(\d+):)?(\d+):(\d\d(?:[.,]\d+)?)(?![\d:])\s*([ap]m)?", re.IGNORECASE)
-_DATE = re.compile(r"\d{4}-\d\d-\d\d[T ]\d\d:\d\d(:\d\d([.,]\d+)?)?( ?(Z|[-+]\d\d:?\d\d))?")
+_DATE = re.compile(r"\d{4}[-/]\d\d[-/]\d\d[T ]\d\d:\d\d(:\d\d([.,]\d+)?)?( ?(Z|[-+]\d\d:?\d\d))?")
 _DAY_S = 86_400
 
 
@@ -39,10 +42,12 @@ def is_value(cell: str) -> bool:
 
 
 def date_in(text: str) -> datetime | None:
-    """Only ISO dates are taken: 01/02/2024 is two different days."""
+    """Only dates that begin with the year are taken: 01/02/2024 is two different days."""
     found = _DATE.search(text)
     try:
-        return datetime.fromisoformat(re.sub(r" (?=[-+Z])", "", found[0])) if found else None
+        return (
+            datetime.fromisoformat(re.sub(r" (?=[-+Z])", "", found[0].replace("/", "-"))) if found else None
+        )
     except ValueError:
         return None
 
@@ -120,9 +125,9 @@ class Clocks:
         return np.array(found, float), [place for place, value in enumerate(found) if value is None]
 
     def _one(self, cell: str) -> float | None:
-        if cell[4:5] == "-":
+        if cell[4:5] in ("-", "/") and cell[:4].isdecimal():
             try:
-                when: datetime | None = datetime.fromisoformat(cell)
+                when: datetime | None = datetime.fromisoformat(cell.replace("/", "-"))
             except ValueError:
                 when = date_in(cell)
             return (when if when.tzinfo else when.replace(tzinfo=UTC)).timestamp() if when else math.nan

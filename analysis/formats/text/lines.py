@@ -24,24 +24,33 @@ _TIDY = {
 }
 
 
-def read_batches(path: Path) -> Iterator[list[str]]:
+def read_batches(path: Path, longest: int = MAX_LINE_CHARACTERS) -> Iterator[list[str]]:
     """All the lines, some thousands at a time."""
-    with path.open(encoding=_encoding(path), errors="replace") as file:
+    with path.open(encoding=encoding_of(path), errors="replace") as file:
         rest = ""
         while text := file.read(_BATCH_CHARACTERS):
             if not text.isascii() or "\x00" in text or "\x1a" in text:
                 text = text.translate(_TIDY)
             *lines, rest = (rest + text).split("\n")
-            if max(map(len, [rest, *lines])) > MAX_LINE_CHARACTERS:
+            if max(map(len, [rest, *lines])) > longest:
                 raise FormatError(
-                    f"a line has over {MAX_LINE_CHARACTERS:,} characters; samples must run down a column"
+                    f"a line has over {longest:,} characters; samples must run down a column, "
+                    "not lie in one row"
                 )
             yield lines
         if rest:
             yield [rest]
 
 
-def _encoding(path: Path) -> str:
+def opening_text(path: Path) -> str | None:
+    """Enough to know a format by. None if the file is no text."""
+    if not (encoding := encoding_of(path)):
+        return None
+    with path.open(encoding=encoding, errors="replace") as file:
+        return file.read(1 << 14).translate(_TIDY)
+
+
+def encoding_of(path: Path) -> str | None:
     with path.open("rb") as file:
         head = file.read(1 << 14)
     for mark, encoding in _MARKS.items():
@@ -56,7 +65,7 @@ def _encoding(path: Path) -> str:
         ):
             return encoding
     if re.search(rb"[\x00-\x08\x0e-\x19]", head.rstrip(b"\0")) or not head.strip(b"\0"):
-        raise FormatError("the file is in none of the formats that are read: WFDB, EDF, BDF, ISHNE and text")
+        return None
     try:
         codecs.getincrementaldecoder("utf-8")().decode(head)
     except UnicodeDecodeError:

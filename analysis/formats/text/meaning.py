@@ -7,21 +7,21 @@ from datetime import datetime
 
 import numpy as np
 
-from analysis.formats.ecg import Samples
+from analysis.formats.ecg import MAX_ST_HIGH_PASS_HZ, UNREAD_START, Samples
 from analysis.formats.errors import FormatError
 from analysis.formats.leads import choose_lead, is_ecg, is_other_signal
 from analysis.formats.text.cells import Clocks, Numbers, date_in, is_clock, is_missing, is_number
 from analysis.formats.text.table import Table
 from analysis.formats.units import millivolts_per
 
-_DECIMAL = r"(\d+(?:[.,]\d+)?)"
+DECIMAL = r"(\d+(?:[.,]\d+)?)"
 _HERTZ = r"(?:k?hz|hert?z|hercios|гц|герц|赫|ヘルツ|헤르츠|هرتز|הרץ|sps|samples? ?(?:/|per) ?s)"
 _NAMED_RATE = re.compile(
     r"(?:sampl\w*[\s_-]*(?:rate|freq\w*)|(?<![a-z])(?:fs|s?rate)(?![a-z])(?<!heart.rate)|abtast\w+|messrate)"
-    rf"(?:[\W_]|hz|in)*{_DECIMAL}\s*(khz)?",
+    rf"(?:[\W_]|hz|in)*{DECIMAL}\s*(khz)?",
     re.IGNORECASE,
 )
-_ANY_RATE = re.compile(rf"(?<![\d.–-]){_DECIMAL}\s*(?:(khz)|{_HERTZ})", re.IGNORECASE)
+_ANY_RATE = re.compile(rf"(?<![\d.–-]){DECIMAL}\s*(?:(khz)|{_HERTZ})", re.IGNORECASE)
 _FILTER = re.compile(r"filt|notch|pass|mains|band|line|netz|cut|\b[hl]pf?\b", re.IGNORECASE)
 _TIME_NAME = re.compile(
     r"time|elapsed|zeit|temps|tiempo|tempo|tijd|czas|время|[时時][间間]|시간|^(t|tid|ts|m?s|m?secs?|(milli)?seconds?"
@@ -38,6 +38,15 @@ _TIME_UNITS_S = {
     r"s|secs?|se[ck]ond\w*|sekunden?|с": 1.0,
     r"min(utes)?": 60.0,
 }
+_HIGH_PASS = re.compile(
+    rf"(?:high.?pass|hoch.?pass|low.?cut|\bhpf?\b)\D{{0,24}}?{DECIMAL}"
+    rf"|(?:band|filter)\D{{0,24}}?{DECIMAL} ?(?:hz)? ?(?:-|to) ?\d",
+    re.IGNORECASE,
+)
+_START = re.compile(r"start|begin|record|acqui|date|datum|time|zeit", re.IGNORECASE)
+_BIRTH = re.compile(r"birth|born|dob|geb|nais|naci|nasc|export|print|modif", re.IGNORECASE)
+_ANY_DATE = re.compile(r"(?<![\d.])\d{1,4}([-/.])\w{1,3}\1\d{2,4}(?![\d.])")
+_COUNTS = re.compile(r"(?<![a-z])(adc|lsb|counts?|uncal|a\.u\.)(?![a-z])", re.IGNORECASE)
 _TOKEN = re.compile(r"[^\s_()\[\],/]+")
 
 
@@ -52,6 +61,10 @@ class Statement:
     lead: str | None = None
     started_at: datetime | None = None
     carries_st: bool = True
+    is_counts: bool = False
+    calibration: tuple[float, float] | None = None
+    """The count at 0 mV, and the mV of one count."""
+    notes: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -68,25 +81,6 @@ class Meaning:
     lead_index: int
     place: int
     time: TimeColumn | None
-
-
-def apple_watch_statement(lines: Sequence[str]) -> Statement | None:
-    """Its keys and verdicts are translated, so its lines are known by their values."""
-    pairs = [re.split(r"[,;\t]", line, maxsplit=1) for line in lines[:24] if re.match(r'\s*"?[^\W\d]', line)]
-    values = [pair[1].strip(' ",;\t') for pair in pairs if len(pair) == 2]
-    unit = next((value for value in values if millivolts_per(value)), None)
-    started_at = next((when for when in map(date_in, values) if when and when.tzinfo), None)
-    if not any(re.fullmatch(r"Watch\d+[,.]\d+", value) for value in values) and not (
-        started_at and millivolts_per(unit or "") == 1e-3 and len(values) >= 7
-    ):
-        return None
-    # Where the word for hertz is not one that we know, the watch's own rate of about 512 gives it away.
-    worded = [re.fullmatch(rf"\D*{_DECIMAL}\D*", value) for value in values if not is_number(value)]
-    near = [
-        rate for rate in (float(found[1].replace(",", ".")) for found in worded if found) if 490 < rate < 530
-    ]
-    fs_hz = _stated_rate(values) or next(iter(near), None)
-    return Statement("Apple Watch", fs_hz, unit, "uV", "I", started_at, carries_st=False)
 
 
 def interpret(table: Table, wanted: str | None, statement: Statement | None) -> Meaning:
@@ -108,10 +102,15 @@ def interpret(table: Table, wanted: str | None, statement: Statement | None) -> 
         names, wanted and (_split_unit(wanted)[0] or wanted), unnamed=unnamed * (len(unnamed) == 1)
     )
     clock = next((table.columns[place][0] for place, (time, _) in times.items() if time.is_clock), "")
+    dated = [line for line in table.preamble if _START.search(line) and not _BIRTH.search(line)]
+    started_at = next(filter(None, map(date_in, [clock, *dated])), None)
     statement = Statement(
-        fs_hz=_stated_rate(table.preamble),
+        fs_hz=stated_rate(table.preamble),
         unit=split[index][1] or _stated_unit(table.preamble),
-        started_at=date_in(clock),
+        started_at=started_at,
+        carries_st=_stated_high_pass_hz(table.preamble) <= MAX_ST_HIGH_PASS_HZ,
+        is_counts=bool(_COUNTS.search(names[index])) and not split[index][1],
+        notes=(UNREAD_START,) * (not started_at and any(map(_ANY_DATE.search, [clock, *dated]))),
     )
     usable = [(rank, -place) for place, (_, rank) in times.items()]
     time = times[-max(usable)[1]][0] if usable else None
@@ -137,11 +136,15 @@ def _is_signal(table: Table, place: int) -> bool:
     return (numbers > len(cells) / 2 or unnamed_gaps) and not _COUNTER_NAME.fullmatch(name.lower())
 
 
+def is_time_name(name: str) -> bool:
+    return bool(_TIME_NAME.search(name)) and not _split_unit(name)[1]
+
+
 def _as_time(table: Table, place: int) -> tuple[TimeColumn, tuple[bool, ...]] | None:
     """A column of times or of sample numbers, and how good a clock it makes beside others."""
     name, cells = table.names[place], table.columns[place]
     clock = sum(map(is_clock, cells)) > len(cells) / 2
-    named = bool(_TIME_NAME.search(name)) and not _split_unit(name)[1]
+    named = is_time_name(name)
     if not clock and (len(table.names) == 1 or _split_unit(name)[1]) and not named:
         return None
     try:
@@ -181,7 +184,7 @@ def _split_unit(name: str) -> tuple[str, str | None]:
     return name, None
 
 
-def _stated_rate(lines: Sequence[str]) -> float | None:
+def stated_rate(lines: Sequence[str]) -> float | None:
     unfiltered = [line for line in lines if not _FILTER.search(line)]
     for pattern, searched in ((_NAMED_RATE, lines), (_ANY_RATE, unfiltered)):
         found = [match for line in searched for match in pattern.finditer(line)]
@@ -189,6 +192,12 @@ def _stated_rate(lines: Sequence[str]) -> float | None:
         if len(rates) == 1:
             return rates.pop()
     return None
+
+
+def _stated_high_pass_hz(lines: Sequence[str]) -> float:
+    found = [match[1] or match[2] for match in map(_HIGH_PASS.search, lines) if match]
+    # A band that begins higher is a notch for the mains.
+    return max((hz for text in found if (hz := float(text.replace(",", "."))) < 40), default=0)
 
 
 def _rate_hz(number: str, *, kilo: bool) -> float:

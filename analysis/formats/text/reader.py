@@ -3,41 +3,53 @@
 The file is parsed once, into temporary files, so that a bad line is reported before any analysis begins.
 """
 
-from collections.abc import Iterator
+import re
+from collections.abc import Iterable, Iterator
 from datetime import UTC, datetime
 from itertools import chain, islice
 from pathlib import Path
 
 import numpy as np
 
-from analysis.formats.ecg import BLOCK_SAMPLES, Ecg, Options, Samples, unused_options
+from analysis.formats.ecg import BLOCK_SAMPLES, Ecg, Options, Samples, unused_rate
 from analysis.formats.errors import FormatError, OptionNeededError, quoted
 from analysis.formats.limits import MAX_FS_HZ, MIN_FS_HZ, check_extent
-from analysis.formats.spool import Spool
+from analysis.formats.scale import Amplitude, Scale, of_stated_unit, of_unstated_unit
+from analysis.formats.text.apple_watch import apple_watch_statement
 from analysis.formats.text.cells import Clocks, Numbers, bare, is_missing, is_value
 from analysis.formats.text.lines import read_batches
-from analysis.formats.text.meaning import Meaning, apple_watch_statement, interpret
-from analysis.formats.text.scale import Amplitude, choose_scale_mv
+from analysis.formats.text.meaning import Meaning, Statement, interpret
 from analysis.formats.text.table import HEAD_LINES, Table, find_table, is_blank, is_comment, split
 from analysis.formats.timeline import Timeline, TimelineError
+from analysis.formats.units import millivolts_per
+from analysis.spool import Spool
 
 _MAX_FOOTER_LINES = 10
+# What may be a name or a birth date is never quoted.
+_PERSONAL = re.compile(r"^\D*$|[A-Z]\w\w|[^\x00-\x7f]{2}|\d[-/.]\d+[-/.]\d")
 _MAX_STEP_BACK_S = 1.0
 _UNIT_NAMES = {1.0: "seconds", 1e-3: "milliseconds", 1e-6: "microseconds", 1e-9: "nanoseconds"}
 _YEAR_2000_S, _YEAR_2100_S = 946_684_800, 4_102_444_800
 
 
 def open_text(path: Path, options: Options) -> Ecg:
-    head = list(islice(chain.from_iterable(read_batches(path)), HEAD_LINES))
+    head = head_of(path)
     watch = apple_watch_statement(head)
     table = find_table(head, one_column=bool(watch))
-    meaning = interpret(table, options.lead, watch)
+    return read_table(read_batches(path), table, interpret(table, options.lead, watch), options)
+
+
+def head_of(path: Path) -> list[str]:
+    return list(islice(chain.from_iterable(read_batches(path)), HEAD_LINES))
+
+
+def read_table(batches: Iterable[list[str]], table: Table, meaning: Meaning, options: Options) -> Ecg:
     statement = meaning.statement
     known_hz = statement.fs_hz or options.fs_hz
     if not meaning.time and not known_hz:
         raise OptionNeededError("the file states no sampling rate and has no time column", "fs")
-    rows = _Rows(path, table, meaning, known_hz)
-    notes = rows.notes()
+    rows = _Rows(batches, table, meaning, known_hz)
+    notes = [*statement.notes, *rows.notes()]
     timeline, fs_hz, started_at = None, known_hz or 0.0, statement.started_at
     if meaning.time:
         try:
@@ -49,32 +61,47 @@ def open_text(path: Path, options: Options) -> Ecg:
             notes.append(f"The rows were taken as evenly spaced, because {error}.")
     sample_count = len(rows.values) + (timeline.count_missing() if timeline else 0)
     check_extent(sample_count, fs_hz)
-    scale_mv = choose_scale_mv(rows.amplitude, statement, options.unit, notes)
-    values = rows.values
+    zero, scale = _scale(rows.amplitude, statement, options.unit)
+    values, scale_mv = rows.values, scale.unit_mv
 
     def pieces() -> Iterator[Samples]:
         for piece in timeline.with_gaps(values) if timeline else values.blocks(BLOCK_SAMPLES):
-            yield piece * scale_mv
+            yield (piece - zero) * scale_mv
 
     return Ecg(
-        source=path.stem,
+        source="",
         format=statement.format,
         lead=meaning.lead,
         lead_index=meaning.lead_index,
         fs_hz=float(fs_hz),
         sample_count=int(sample_count),
         started_at=started_at,
-        carries_st=statement.carries_st,
+        carries_st=statement.carries_st and scale.is_known,
         resolution_mv=rows.amplitude.step and rows.amplitude.step * scale_mv,
-        notes=(*notes, *unused_options(options, fs_hz)),
+        notes=(*notes, *scale.notes, *unused_rate(options, fs_hz)),
+        _has_scale=scale.is_known,
+        _unit_mv=None,
         _pieces=pieces,
     )
+
+
+def _scale(amplitude: Amplitude, statement: Statement, given: str | None) -> tuple[float, Scale]:
+    """With the value that stands for 0 mV."""
+    if statement.calibration:
+        zero, count_mv = statement.calibration
+        unused = (f"The sensor's own scale was used in place of {given}.",) * bool(given)
+        return zero, Scale(count_mv, True, unused)
+    if stated_mv := millivolts_per(statement.unit or ""):
+        return 0, of_stated_unit(amplitude.swing, stated_mv, given)
+    return 0, of_unstated_unit(amplitude, statement.usual_unit, given, statement.is_counts)
 
 
 class _Rows:
     """The ECG column and the time column of the whole file."""
 
-    def __init__(self, path: Path, table: Table, meaning: Meaning, fs_hz: float | None) -> None:
+    def __init__(
+        self, batches: Iterable[list[str]], table: Table, meaning: Meaning, fs_hz: float | None
+    ) -> None:
         self.values, self.stamps, self.amplitude = Spool(), Spool(), Amplitude()
         self._table, self._meaning = table, meaning
         self._numbers = Numbers()
@@ -83,7 +110,7 @@ class _Rows:
         self._worded_count = 0
         self._begins_with_value = sum(map(is_value, table.columns[0])) > 0.9 * len(table.columns[0])
         line_count = 0
-        for lines in read_batches(path):
+        for lines in batches:
             skipped = max(0, table.first_line - line_count)
             self._take(lines[skipped:], line_count + skipped + 1)
             line_count += len(lines)
@@ -139,7 +166,8 @@ class _Rows:
 
     def _refuse_strays(self) -> None:
         for number, line in self._strays:
-            raise FormatError(f"line {number}, {quoted(line)}, has text where a number should be; correct it")
+            shown = "" if _PERSONAL.search(line) else f", {quoted(line)},"
+            raise FormatError(f"line {number}{shown} has text where a number should be; correct it")
 
 
 def _is_word(cell: str) -> bool:
@@ -182,7 +210,8 @@ def _time_base(
         raise TimelineError(f"the time column gives {fs_hz:g} Hz, which is no ECG sampling rate")
     if timeline.furthest_back:
         notes.append(
-            f"The time goes back a little at sample {timeline.furthest_back_row + 1:,}; all rows were kept."
+            f"The time goes back a little at sample {timeline.furthest_back_row + 1:,}; all rows were kept, "
+            f"and steps forward of up to {timeline.least_gap * unit_s:.2g} s were not taken for gaps."
         )
     if not meaning.time.is_clock:
         started_at = _epoch_start(float(head[0]) if abs(head[0] - first) * unit_s < 1 else first, unit_s)

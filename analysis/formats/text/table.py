@@ -16,6 +16,7 @@ HEAD_LINES = 1000
 _ONE_COLUMN, _SPACES = "", " "
 _COMMENT = re.compile(r"\s*\"?(#(?![A-Z/0]+[!?]?\s*([,;\t\"]|$))|//|%|```)+\s*")
 _TIME_UNIT = re.compile(r"[mnuµμ]?s|(milli|micro|nano)?sec(ond)?s?|(hh?:)?mm?:ss.*|samples?.*", re.IGNORECASE)
+_OTHER_UNIT = re.compile(r"no.?units?|m/\(?s\^?[2²]\)?|deg/s|bpm|mmhg|kpa|k?ohms?|%|°c|yyyy.*", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -52,17 +53,22 @@ def split(lines: Sequence[str], separator: str) -> list[list[str]]:
 
 def find_table(lines: Sequence[str], *, one_column: bool = False) -> Table:
     """`lines` are the first of the file."""
-    numbers = [number for number, line in enumerate(lines) if not is_blank(line) and not is_comment(line)]
+    fenced = _front_matter(lines)
+    numbers = [
+        n for n, line in enumerate(lines) if n >= len(fenced) and not (is_blank(line) or is_comment(line))
+    ]
     if not numbers:
         raise FormatError("the file holds no samples")
     filled = [lines[number] for number in numbers]
     late = filled[len(filled) // 2 :][-200:]
+    if len(lines) < HEAD_LINES and len(re.findall(r"\d[\s,;]+[-+\d]", late[-1])) > max(200, 2 * len(filled)):
+        raise FormatError("the samples lie in one row; save them down a column, one to a line")
     separator = _ONE_COLUMN if one_column else _separator(late)
     if separator == "," and _commas_are_decimal(late, filled):
         separator = _ONE_COLUMN
     rows = [[bare(cell) for cell in row] for row in split(filled, separator)]
     first = _first_row(rows)
-    names = _names(lines[: numbers[first]], separator, rows[first:])
+    names = _names(lines[len(fenced) : numbers[first]], separator, rows[first:]) or _listed_names(fenced)
     width = max(len(names), *map(len, rows[first:]))
     padded = [row + [""] * (width - len(row)) for row in rows[first:]]
     return Table(
@@ -72,6 +78,31 @@ def find_table(lines: Sequence[str], *, one_column: bool = False) -> Table:
         names=names + [""] * (width - len(names)),
         columns=[list(column) for column in zip(*padded, strict=True)],
     )
+
+
+def _front_matter(lines: Sequence[str]) -> Sequence[str]:
+    """A YAML header with its two fences, which would otherwise pass for missing samples."""
+    fences = [n for n, line in enumerate(lines) if line.strip(' ",;\t') in ("---", "...")]
+    closing = next((n for n in fences if any(":" in line for line in lines[:n])), None)
+    return (
+        []
+        if closing is None or any(re.match(r'"?-?\d', line) for line in lines[:closing])
+        else lines[: closing + 1]
+    )
+
+
+def _listed_names(front_matter: Sequence[str]) -> list[str]:
+    """Those of a YAML list of channels. A `name` outside a list may be the patient's."""
+    text = "\n".join(line.strip('",;\t') for line in front_matter)
+    listed = re.search(r"(?im)^\s*(channels?|signals?|columns|leads?)\s*:(.*(\n[ -].*)*)", text)
+    if listed and (inline := re.match(r"\s*\[?([^\]\n]*\w[^\]\n]*)", listed[2].partition("\n")[0])):
+        return [] if is_number(inline[1].strip()) else [bare(name) for name in inline[1].split(",")]
+    names = []
+    for item in re.split(r"\n *- ", listed[2])[1:] if listed else ():
+        name, unit = (re.search(rf"(?i)\b(?:{key})\s*:(.+)", item) for key in ("name|label", "units?"))
+        plain = "" if ":" in item else bare(item.partition("\n")[0])
+        names.append((bare(name[1]) if name else plain) + (f" ({bare(unit[1])})" if unit else ""))
+    return names
 
 
 def _separator(lines: Sequence[str]) -> str:
@@ -169,7 +200,7 @@ def _names(above: Sequence[str], separator: str, rows: list[list[str]]) -> list[
             if not units and len(cells) >= width > 1 and all(map(_is_unit, cells)):
                 units = cells  # a time's unit may read hh:mm:ss
             continue
-        if not units and all(map(_is_unit, cells)):
+        if not units and (all(map(_is_unit, cells)) or _are_mostly_units(cells)):
             units = cells
             continue
         if width > 1 or (not any(cells[1:]) and _may_name_one_column(cells[0])):
@@ -192,9 +223,17 @@ def _header_cells(line: str, separator: str, width: int) -> list[str]:
     return [bare(cell) for cell in next((way for way in ways if len(way) == width), [])] or [""]
 
 
+def _are_mostly_units(cells: Sequence[str]) -> bool:
+    """Some other sensor's unit may be one that we do not know."""
+    filled = [cell for cell in cells if cell]
+    return len(filled) > 2 and any(map(millivolts_per, filled)) and fmean(map(_is_unit, filled)) > 0.6
+
+
 def _is_unit(cell: str) -> bool:
     cell = cell.strip("()[] ")
-    return cell in ("", "-") or bool(millivolts_per(cell) or _TIME_UNIT.fullmatch(cell))
+    return cell in ("", "-") or bool(
+        millivolts_per(cell) or _TIME_UNIT.fullmatch(cell) or _OTHER_UNIT.fullmatch(cell)
+    )
 
 
 def _may_name_one_column(cell: str) -> bool:

@@ -63,7 +63,7 @@ def is_clear(beat: Typical, shape: Shape) -> bool:
 
 def why_not_judged(lead: str, carries_st: bool) -> str | None:
     if not carries_st:
-        return "The Brugada pattern can't be judged: this source's filters distort the ST segment."
+        return "The Brugada pattern can't be judged: this source's filters or scale distort the ST segment."
     if not _RIGHT_PRECORDIAL.search(lead):
         where = f"lead {lead}" if lead else "an unnamed lead"
         return f"The Brugada pattern can't be judged on {where}: it needs V1, V2 or V3."

@@ -71,9 +71,8 @@ def test_a_high_pass_filter_rules_out_st_findings(tmp_path, prefilter, carries_s
 @pytest.mark.parametrize(
     ("spoil", "cause"),
     [
-        (lambda path: path.write_bytes(path.read_bytes()[:-100]), "truncated: it holds 9 of the 10"),
+        (lambda path: path.write_bytes(path.read_bytes()[:1100]), "truncated: it holds 0 of the 10"),
         (lambda path: path.write_bytes(path.read_bytes()[:300]), "truncated within its header"),
-        (lambda path: patched(path, b"10      1       ", b"999999991       "), "truncated"),
         (lambda path: patched(path, b"10      1       ", b"10      0       "), "header is damaged"),
         (lambda path: patched(path, b"200     ", b"99999999"), "past belief"),
         (lambda path: patched(path, b"-8000   ", b"lots    "), "header is damaged"),
@@ -115,9 +114,29 @@ def test_ishne_counts_samples_by_lead_or_in_all(tmp_path, declared):
     np.testing.assert_allclose(ecg.read(), np.where(np.arange(2000) == 7, np.nan, CODES[:, 1] * 0.0025))
 
 
-def test_a_short_ishne_file_is_truncated(tmp_path):
-    with pytest.raises(FormatError, match="truncated"):
-        open_ecg(write_ishne(tmp_path / "a.ecg", 2**31 - 1))
+def test_a_file_that_is_cut_short_is_read_as_far_as_it_goes(tmp_path):
+    edf = write_edf(tmp_path / "a.edf")
+    edf.write_bytes(edf.read_bytes()[:-100])
+    (tmp_path / "rec.hea").write_text(HEADER.replace("rec.dat", "C:\\data\\rec.dat"))
+    (tmp_path / "rec.dat").write_bytes(SIGNAL[: 4 * 1800 + 1])
+    for path in (edf, write_ishne(tmp_path / "a.ecg", codes=CODES[:1800]), tmp_path / "rec.hea"):
+        ecg = open_ecg(path)
+        assert len(ecg.read()) == 1800
+        assert ecg.notes[0] == "The end of the file is missing: it holds 9.0 s, and declares 10.0 s."
+
+
+@pytest.mark.parametrize("fmt", [16, 160])
+@pytest.mark.parametrize(
+    "written", ["05-Mar-2024 10:20:30", "2024-03-05T10:20:30", "10:20:30 5/3/2024", "0:0:0 2006"]
+)
+def test_a_wfdb_start_is_read_in_any_order_or_said_to_be_left_out(tmp_path, written, fmt):
+    (tmp_path / "rec.hea").write_text(f"day/rec 1 200 4000 {written}\nday/rec.dat {fmt} 10000 16 0 0 0 0 I\n")
+    (tmp_path / "rec.dat").write_bytes((CODES + 32768 * (fmt == 160)).astype("<u2").tobytes())
+    ecg = open_ecg(tmp_path / "rec.hea")
+    np.testing.assert_allclose(ecg.read(), CODES.ravel() / 10000)
+    assert (ecg.started_at, "start time" in ecg.notes[0]) == (
+        (None, True) if "2006" in written else (START, False)
+    )
 
 
 def test_a_fast_file_is_slowed_by_averaging(tmp_path):

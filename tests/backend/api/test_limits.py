@@ -16,7 +16,7 @@ from tests.backend.helpers import cut
 @pytest.mark.parametrize(
     ("sent", "message"),
     [
-        ({"symptoms": ["x"] * 150_000}, r"symptoms: It holds \d+ items at most."),
+        ({"symptoms": ["x"] * 150_000}, r"symptoms: It holds \d+ symptoms at most."),
         ({"symptoms": ["x" * 500_000]}, "symptoms.0: It holds 100 characters at most."),
         ({"symptoms": [[["x"] * 150_000]]}, "symptoms.0: It cannot be a list."),
         ({"note": "x" * 500_000}, "note: It holds 1000 characters at most."),

@@ -17,6 +17,9 @@ from backend.files.models import PART_BYTES, Import, Part
 from backend.files.uploads import group
 from backend.recordings.models import Monitor, Recording
 from backend.recordings.selectors import read_beats, read_signal
+from backend.reports.generation import gather
+from backend.reports.models import Report
+from tests.analysis.formats import samples
 from tests.backend.helpers import log_in, make_patient, make_user, run_due_work
 
 CODES = (simulate(parse_script("sinus:50,vf:20")).signal_mv * 200).round()
@@ -56,6 +59,27 @@ def test_a_header_and_its_signal_file_make_one_analysed_recording(post, patient)
     assert len(read_beats(recording, 0, 50)) > 40
     assert not Part.objects.exists()
     assert AuditEntry.objects.filter(action="imported a file", patient=patient).count() == 1
+
+
+@pytest.mark.parametrize("name", samples.WRITERS)
+def test_every_format_is_imported(post, name):
+    assert "Ready" in post("upload", files={"file": samples.as_bytes(samples.WRITERS[name]())}).text
+    np.testing.assert_allclose(stored_mv(), samples.UV / 1000, atol=1e-4)
+
+
+def test_each_recording_of_an_export_is_an_import_of_its_own(post):
+    post("upload", files={"export.zip": samples.apple_health((14, 15))})
+    rows = Import.objects.order_by("name").values_list("name", "recording__started_at__day")
+    assert list(rows) == [("ecg_2024-03-14.csv", 14), ("ecg_2024-03-15.csv", 15)]
+    assert not Part.objects.exists()
+
+
+def test_what_was_assumed_shows_in_the_viewer_and_the_report(post, client, patient):
+    post("upload", files=WFDB | {"rec.dat": WFDB["rec.dat"][:20_000]}, high_pass_hz=0.5)
+    recording, note = Recording.objects.get(), "The end of the file is missing"
+    report = Report(patient=patient, starts_at=recording.started_at, ends_at=recording.ended_at)
+    assert note in client.get(reverse("portal:viewer", args=[patient.pk])).text
+    assert (note in " ".join(gather(report).cautions()), recording.carries_st) == (True, False)
 
 
 def test_an_import_that_ends_now_in_vf_alerts_nobody(post, caregiver):

@@ -1,4 +1,5 @@
-from datetime import timedelta
+from datetime import datetime, timedelta
+from types import SimpleNamespace
 
 import pytest
 from django.utils import timezone
@@ -11,8 +12,8 @@ from tests.backend.helpers import cut, run_due_work
 
 @pytest.fixture
 def step_back(monkeypatch):
-    real_now = timezone.now
-    return lambda: monkeypatch.setattr(timezone, "now", lambda: real_now() - timedelta(hours=1))
+    earlier = SimpleNamespace(now=lambda tz: datetime.now(tz) - timedelta(hours=1))
+    return lambda: monkeypatch.setattr(timezone, "datetime", earlier)
 
 
 def upload(phone, script):

@@ -71,7 +71,8 @@ def test_the_operator_sees_each_condition_with_its_remedy(client, phone, caregiv
     settings.METRICS_TOKEN = "scraper"
     fall_behind(phone)
     AnalysisPass.objects.update(lease_until=timezone.now())
-    delivery = Delivery.queue_for(caregiver.channels.get(), Delivery.Purpose.TEST)
+    Delivery.queue_for(caregiver.channels.get(), Delivery.Purpose.TEST)
+    delivery = Delivery.objects.get()
     Attempt.objects.bulk_create(Attempt(delivery=delivery, started_at=ago(seconds=9)) for _ in range(3))
     health.note_trouble("broker")
     failing = {"capacity", "analysis", "workers", "channels", "broker"}

@@ -36,7 +36,7 @@ def test_the_patients_pages(costs, patient, days):
             episode(recording, "af", start_s, start_s + 5)
     # The timeline shows a day. Each recording in it that has AF costs two queries.
     costs(21 + 2 * min(days, 2), address("portal:patient", patient))
-    costs(7, address("portal:viewer", patient), recording=recording.uuid, t=30)
+    costs(8, address("portal:viewer", patient), recording=recording.uuid, t=30)
     costs(11, address("portal:window", patient, recording.uuid), start_s=20, length_s=40)
     for name, count in (("families", 19), ("plots", 17), ("beats", 58), ("disclosure", 13), ("log", 11)):
         costs(count, address(f"portal:review_{name}", patient))

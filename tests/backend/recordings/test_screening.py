@@ -19,7 +19,7 @@ def stream(phone, monkeypatch):
     monkeypatch.setattr(screening, "_screened", {})
     monkeypatch.setattr(screening, "_urgent", SimpleNamespace(submit=lambda work, *args: work(*args)))
 
-    def stream(script, waited_s=30):
+    def stream(script, waited_s=40):
         recording, chunks = cut(simulate(parse_script(script)).signal_mv)
         for chunk in chunks:
             phone.post("uploads", recording=recording, chunks=[chunk])

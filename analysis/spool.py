@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
-_IN_MEMORY_BYTES = 8 << 20
+_IN_MEMORY_BYTES = 4 << 20
 
 
 class Spool:
@@ -29,6 +29,9 @@ class Spool:
     def read(self, start: int, end: int) -> NDArray[Any]:
         self._file.seek(start * self._dtype.itemsize)
         return np.frombuffer(self._file.read((end - start) * self._dtype.itemsize), self._dtype)
+
+    def __getitem__(self, span: slice) -> NDArray[Any]:
+        return self.read(*span.indices(self._count)[:2])
 
     def blocks(self, size: int) -> Iterator[NDArray[Any]]:
         return (self.read(start, start + size) for start in range(0, self._count, size))
