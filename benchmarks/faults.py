@@ -17,7 +17,7 @@ def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--faults", type=int, default=1000)
     parser.add_argument("--seed", type=int, default=0)
-    parser.add_argument("--fault-every", type=float, default=1.5, metavar="S")
+    parser.add_argument("--fault-every", type=float, default=1.1, metavar="S")
     parser.add_argument("--patient-every", type=float, default=6, metavar="S")
     parser.add_argument(
         "--logs", type=Path, metavar="DIR", help="keep the processes' logs in this new folder"
@@ -30,6 +30,8 @@ def main() -> int:
     delays_s = np.quantile(found["delays_s"], [0.5, 0.95, 1])
     rows = {
         "Faults": ", ".join(f"{kind.replace('_', ' ')} {count}" for kind, count in found["faults"].items()),
+        "Faults that could not be injected": found["not_injected"] or 0,
+        "Starts that had to be repeated": found["failed_starts"],
         "Patients, each with a VF": found["patients"],
         "Samples lost": found["samples_lost"],
         "Alerts lost": found["alerts_lost"],

@@ -13,7 +13,7 @@ import django
 from django.conf import settings
 from django.core.exceptions import ImproperlyConfigured
 from django.core.management import call_command
-from django.db import OperationalError, connection
+from django.db import InterfaceError, OperationalError, connection
 
 from backend.core import database, environment, network
 
@@ -55,22 +55,24 @@ def set_up(data_dir: Path | None, migrate: bool = True) -> None:
             settings.DATA_DIR.mkdir(parents=True, exist_ok=True)
     except (ImproperlyConfigured, OSError) as error:
         raise SystemExit(f"holterline: {error}") from error
-    _wait_for_database()
-    if migrate:
-        with database.unlimited(), _only_migrator():
-            call_command("migrate", verbosity=0, interactive=False, skip_checks=True)
+    _reach_database(migrate)
 
 
-def _wait_for_database() -> None:
+def _reach_database(migrate: bool) -> None:
+    """PostgreSQL may be starting too, or restarting."""
     deadline = time.monotonic() + (_WAIT_FOR_DATABASE_S if connection.vendor == "postgresql" else 0)
     while True:
         try:
             connection.ensure_connection()
+            if migrate:
+                with database.unlimited(), _only_migrator():
+                    call_command("migrate", verbosity=0, interactive=False, skip_checks=True)
             return
-        except OperationalError as error:
+        except (OperationalError, InterfaceError) as error:
             if time.monotonic() > deadline:
                 cause = str(error).partition("\n")[0]
                 raise SystemExit(f"holterline: cannot open the database: {cause}") from error
+            connection.close()
             time.sleep(0.5)
 
 

@@ -79,7 +79,7 @@ class Injector:
 
     def __init__(self, clinic, inbox, offset_file):
         self._clinic, self._inbox, self._offset_file = clinic, inbox, offset_file
-        self._locks = defaultdict(threading.Lock)
+        self._locks, self.failed_starts = defaultdict(threading.Lock), 0
 
     def inject(self, kind, target, seconds, draw):
         group = self._clinic.processes.get(target) or [getattr(self._clinic, target, target)]
@@ -90,9 +90,17 @@ class Injector:
     def kill(self, process, seconds, draw):
         """It is started again at once, as compose would."""
         process.stop()
-        process.start()
-        if process in self._clinic.all_processes:
-            process.wait_for_output("Ctrl-C")
+        self._start(process)
+
+    def _start(self, process):
+        """Like compose, it starts again what ends while starting, as when the database drops it."""
+        for _ in range(10):
+            with suppress(AssertionError):
+                process.start()
+                return process in self._clinic.all_processes and process.wait_for_output("Ctrl-C")
+            process.stop()
+            self.failed_starts += 1
+        raise AssertionError(process.output)
 
     def freeze(self, process, seconds, draw):
         parent = [] if process in self._clinic.all_processes else [psutil.Process(process.child.pid)]
@@ -109,7 +117,7 @@ class Injector:
             time.sleep(wait_s)
         wait_for(lambda: postgres.child.poll() is not None or self._answers(postgres), "PostgreSQL")
         if postgres.child.poll() is not None:
-            postgres.start()
+            self._start(postgres)
 
     def _answers(self, postgres):
         with suppress(psycopg.OperationalError), postgres.connect(connect_timeout=5):
@@ -176,8 +184,7 @@ def run(folder, count, seed, fault_every_s, patient_every_s):
             for number, fault in enumerate(faults):
                 time.sleep(max(0, begins_at[0] + urgent_s - 2 + number * fault_every_s - time.time()))
                 injected.append(injectors.submit(injector.inject, *fault))
-            for each in injected:
-                each.result()
+            failures = [repr(error)[:200] for each in injected if (error := each.exception())]
             uploads = [each.result() for each in streams]
         outcomes = clinic.ask("outcomes", [recording_id for recording_id, _ in uploads], 120)
         due_at = [at + math.ceil(urgent_s / _CHUNK_S) * _CHUNK_S for at in begins_at]
@@ -187,6 +194,8 @@ def run(folder, count, seed, fault_every_s, patient_every_s):
         logs = "".join(path.read_text() for path in Path(folder).glob("*-?.log"))
         return {
             "faults": dict(Counter(kind for kind, *_ in faults)),
+            "not_injected": failures,
+            "failed_starts": injector.failed_starts,
             "patients": patients,
             "samples_lost": sum(map(_samples_lost, (chunks for _, chunks in uploads), outcomes)),
             "findings_changed": sum(
