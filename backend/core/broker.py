@@ -19,6 +19,8 @@ _TASK = "holterline.work"
 # After a failure, so that a broker which hangs costs one wait in this long and not one for each upload.
 _REST_S = 5
 _rests_until = 0.0
+# An upload must not wait for a broker that is down. The sweeper, not Redis, finds lost messages.
+_REDIS_OPTIONS = {"socket_timeout": 1, "socket_connect_timeout": 1, "max_retries": 0, "ack_emulation": False}
 
 
 class Queue(StrEnum):
@@ -50,10 +52,7 @@ def make_app() -> Celery:
     app = Celery("holterline", set_as_current=False, fixups=[])
     app.conf.update(
         broker_url=settings.REDIS_URL or "memory://localhost/",
-        # Short time-outs: an upload must not wait for a broker that is down.
-        broker_transport_options={"socket_timeout": 1, "socket_connect_timeout": 1, "max_retries": 0}
-        if settings.REDIS_URL
-        else {"polling_interval": 0.02},
+        broker_transport_options=_REDIS_OPTIONS if settings.REDIS_URL else {"polling_interval": 0.02},
         broker_connection_max_retries=None,
         broker_connection_retry_on_startup=True,
         task_ignore_result=True,
