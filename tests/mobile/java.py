@@ -26,7 +26,7 @@ def _from_java_thread(callback, *arguments):
     def call():
         try:
             callback(*arguments)
-        except AttributeError:
+        except (AttributeError, RuntimeError):
             return  # pyjnius prints an exception in a callback, and Java goes on.
 
     threading.Timer(0.002, call).start()

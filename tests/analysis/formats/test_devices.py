@@ -13,6 +13,7 @@ from analysis.formats import FormatError, open_ecg
 from analysis.formats.ecg import Options
 from analysis.formats.errors import OptionNeededError
 from analysis.formats.opening import Contents
+from analysis.simulator import parse_script, simulate
 from tests.analysis.formats import samples
 from tests.analysis.formats.samples import FS_HZ, UV, WRITERS, as_bytes
 from tests.analysis.formats.test_binary import write_edf, write_ishne
@@ -146,6 +147,14 @@ def test_a_wrong_unit_is_asked_about_and_can_be_overridden(tmp_path):
 def test_st_is_withheld_without_a_true_scale_or_after_a_high_pass_filter(read, content, options):
     assert read(column(UV / 1000)).carries_st
     assert "ST and T were not judged" in read(content, **options).caveats[-1]
+
+
+@pytest.mark.parametrize("wander_mv", [0, 0.05])
+@pytest.mark.parametrize("rate_bpm", [50, 72, 110])
+@pytest.mark.parametrize("shape", ["coved_mv=0.25", "coved_mv=0.4", "st_mv=-0.2", "st_mv=0.3"])
+def test_a_shifted_st_segment_is_not_taken_for_a_filter(read, shape, rate_bpm, wander_mv):
+    script = parse_script(f"sinus@{rate_bpm}:30:{shape}:wander_mv={wander_mv}")
+    assert read(column(simulate(script, FS_HZ, lead="V2").signal_mv.round(3))).carries_st
 
 
 @pytest.mark.parametrize(
