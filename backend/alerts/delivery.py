@@ -6,11 +6,12 @@ import time
 from collections.abc import Callable
 from concurrent.futures import Future, wait
 from contextlib import suppress
+from copy import copy
 from datetime import datetime, timedelta
 from functools import partial
 
 from django.conf import settings
-from django.db import connection, transaction
+from django.db import Error, connection, transaction
 from django.db.models import Value
 from django.db.models.functions import Coalesce
 from django.utils import timezone
@@ -21,12 +22,13 @@ from backend.alerts.channels import apprise_urls, mail, push
 from backend.alerts.channels.base import ChannelError, Fault
 from backend.alerts.locking import patient_locked
 from backend.alerts.models import Alert, Attempt, Channel, Delivery
+from backend.core import database
 from backend.core.work import LEASE, LeaseLostError
 from backend.recordings.monitoring_status import Coverage, monitor_of, signal_of
 
 logger = logging.getLogger(__name__)
 ATTEMPT_LIMIT_S = 30
-_RENEW_EVERY_S = 4
+_RENEW_EVERY_S, _RECORD_AGAIN_S = 4, 0.5
 # Whatever the service asks. It leaves time for the attempt itself within half a minute.
 _URGENT_BACK_OFF = timedelta(seconds=20)
 # Whoever was called this lately is awake, and waiting to hear more.
@@ -110,9 +112,8 @@ def _attempt(delivery: Delivery, channel: Channel) -> None:
     attempt = Attempt.objects.create(delivery=delivery)
     outcome: Outcome = Future()
     threading.Thread(target=lambda: outcome.set_result(_try(send)), name="send", daemon=True).start()
-    if wait([outcome], settings.CHANNEL_HAND_OVER_S).done:
-        _record(delivery, attempt, outcome.result())
-    else:
+    is_done = wait([outcome], settings.CHANNEL_HAND_OVER_S).done
+    if not (is_done and _recorded(delivery, attempt, outcome.result())):
         threading.Thread(
             target=_follow, args=(delivery, attempt, outcome), name="follow", daemon=True
         ).start()
@@ -131,22 +132,42 @@ def _try(send: Callable[[], None]) -> ChannelError | None:
 
 
 def _follow(delivery: Delivery, attempt: Attempt, outcome: Outcome) -> None:
-    """Keep the lease until a slow service answers. If this thread dies, the lease runs out."""
+    """Keep the lease until a slow service answers, and the database takes the answer.
+
+    If this thread dies, the lease runs out and the message is sent again.
+    """
     deadline = time.monotonic() + ATTEMPT_LIMIT_S
     held = Delivery.objects.filter(pk=delivery.pk, lease_token=delivery.lease_token)
     try:
         while not wait([outcome], min(_RENEW_EVERY_S, deadline - time.monotonic())).done:
             if time.monotonic() >= deadline:
                 break
-            held.update(lease_until=timezone.now() + LEASE)
+            with suppress(Error):
+                held.update(lease_until=timezone.now() + LEASE)
             connection.close()  # Many of these threads may be waiting at once.
         error = outcome.result() if outcome.done() else ChannelError("The service did not answer in time.")
+        deadline = time.monotonic() + ATTEMPT_LIMIT_S
         with suppress(LeaseLostError):
-            _record(delivery, attempt, error)
+            while not _recorded(delivery, attempt, error) and time.monotonic() < deadline:
+                time.sleep(_RECORD_AGAIN_S)
     except Exception:
         logger.exception("Could not record the outcome of delivery %s", delivery.pk)
     finally:
         connection.close()
+
+
+def _recorded(delivery: Delivery, attempt: Attempt, error: ChannelError | None) -> bool:
+    """False if the database is away. Only the record is then tried again, so nobody is called twice."""
+    try:
+        # A copy, as a release that is rolled back would leave this one without its lease.
+        _record(copy(delivery), attempt, error)
+    except Error as failure:
+        if not database.is_passing(failure):
+            raise
+        logger.warning("The outcome of delivery %s waits for the database", delivery.pk)
+        database.drop_dead_connection()
+        return False
+    return True
 
 
 def _record(delivery: Delivery, attempt: Attempt, error: ChannelError | None) -> None:

@@ -8,8 +8,9 @@ from concurrent.futures import ThreadPoolExecutor
 from datetime import timedelta
 
 import pytest
-from django.db import connection
+from django.db import OperationalError, connection
 from django.utils import timezone
+from psycopg.errors import AdminShutdown
 
 from backend.alerts import delivery, services, watchdog
 from backend.alerts.models import Alert, Attempt, Delivery
@@ -99,6 +100,21 @@ def test_one_worker_is_enough_however_many_channels_hang(stream, caregiver, serv
         hanging.may_answer.set()
         wait_for(lambda: not Delivery.objects.exclude(state="sent").exists(), "the slow channels")
     assert (service.told(), hanging.told()) == (["good"], ["1", "2"])
+
+
+def test_a_database_that_fails_after_the_send_calls_nobody_twice(stream, channel, service, monkeypatch):
+    failures, note = [1, 2], delivery._note_on_channel
+
+    def fail_twice(*arguments):
+        if failures and failures.pop():
+            raise OperationalError from AdminShutdown()
+        note(*arguments)
+
+    monkeypatch.setattr(delivery, "_note_on_channel", fail_twice)
+    stream.finds("vf")
+    run_due_work()
+    wait_for(lambda: Delivery.objects.get().state == "sent", "the record")
+    assert (failures, service.told()) == ([], ["caregiver"])
 
 
 def test_a_channel_that_never_answers_is_timed_out_and_the_next_person_told(
