@@ -17,7 +17,7 @@ def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--faults", type=int, default=1000)
     parser.add_argument("--seed", type=int, default=0)
-    parser.add_argument("--fault-every", type=float, default=1.1, metavar="S")
+    parser.add_argument("--fault-every", type=float, default=1.5, metavar="S")
     parser.add_argument("--patient-every", type=float, default=6, metavar="S")
     parser.add_argument(
         "--logs", type=Path, metavar="DIR", help="keep the processes' logs in this new folder"

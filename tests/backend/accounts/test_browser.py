@@ -118,7 +118,7 @@ def test_from_set_up_link_to_erasure(page, live_server, settings):
     expect(page.locator("ol.rows li").first).to_contain_text("Second Caregiver")
 
     me.press("Pair a phone")
-    me.sees("Enter this code", "pair")
+    me.sees("and this code", "pair")
     pairing = Phone("").post("pairings", code=page.locator("#code").inner_text(), device_name="Test phone")
     phone = Phone(pairing.json()["token"])
     phone.stream(simulate(parse_script("sinus:20")).signal_mv)

@@ -232,7 +232,7 @@ def test_in_a_browser_from_upload_to_download(page, patient, cardiologist):
     in_two_parts = WFDB | {"rec.dat": WFDB["rec.dat"] + bytes(PART_BYTES)}
     files = [{"name": name, "mimeType": "", "buffer": data} for name, data in in_two_parts.items()]
     page.get_by_label("ECG files").set_input_files(files)
-    page.get_by_text("Lead, rate, unit and start time").click()
+    page.get_by_text("Lead, rate, unit, filter and start time").click()
     page.get_by_label("Start of the recording").fill("2080-01-01T00:00")
     page.get_by_role("button", name="Import").click()
     page.get_by_text("This time is in the future.").wait_for()
