@@ -20,7 +20,7 @@ def main() -> int:
     parser.add_argument("--fault-every", type=float, default=1.5, metavar="S")
     parser.add_argument("--patient-every", type=float, default=6, metavar="S")
     parser.add_argument(
-        "--logs", type=Path, metavar="DIR", help="keep the processes' logs in this new folder"
+        "--logs", type=Path, metavar="DIR", help="keep the logs and a timeline in this new folder"
     )
     args = parser.parse_args()
     if args.logs:
@@ -33,6 +33,7 @@ def main() -> int:
         "Faults that could not be injected": found["not_injected"] or 0,
         "Starts that had to be repeated": found["failed_starts"],
         "Patients, each with a VF": found["patients"],
+        "Uploads answered with neither 200 nor 503": len(found["wrong_replies"]),
         "Samples lost": found["samples_lost"],
         "Alerts lost": found["alerts_lost"],
         "Alerts that never came as urgent": found["not_urgent"],

@@ -61,9 +61,11 @@ def is_passing(error: BaseException) -> bool:
     """Whether the database failed, and not the work that used it."""
     if not isinstance(error, DatabaseError):
         return isinstance(error, InterfaceError)
-    cause = error.__cause__
+    cause: Any = error.__cause__
     if state := getattr(cause, "sqlstate", None):
-        return bool(state.startswith(_PASSING_STATES))
+        # A server that cannot write its log stops with whatever code the file system gave it.
+        stops = cause.diag.severity_nonlocalized == "PANIC"
+        return stops or bool(state.startswith(_PASSING_STATES))
     if hasattr(cause, "sqlstate"):
         return isinstance(error, OperationalError)
     return str(getattr(cause, "sqlite_errorname", "")).startswith(_PASSING_SQLITE)

@@ -80,11 +80,13 @@ class Injector:
     def __init__(self, clinic, inbox, offset_file):
         self._clinic, self._inbox, self._offset_file = clinic, inbox, offset_file
         self._locks, self.failed_starts = defaultdict(threading.Lock), 0
+        self.injected = []
 
     def inject(self, kind, target, seconds, draw):
         group = self._clinic.processes.get(target) or [getattr(self._clinic, target, target)]
         victim = group[int(draw * len(group))]
         with self._locks[victim]:
+            self.injected.append((time.time(), f"fault: {kind} {target} {seconds:.1f} s"))
             getattr(self, kind)(victim, seconds, draw)
 
     def kill(self, process, seconds, draw):
@@ -144,8 +146,8 @@ class Injector:
         self._inbox.answers_at = max(self._inbox.answers_at, time.time() + 2 * seconds)
 
 
-def _stream(url, token, signal_mv, begins_at):
-    """As a phone does, it sends all that has gathered while it could not."""
+def _stream(url, token, signal_mv, begins_at, wrong_replies):
+    """As a phone does, it sends all that has gathered while it could not, and sends again after any error."""
     time.sleep(max(0, begins_at - time.time()))
     ended_at = datetime.fromtimestamp(begins_at + len(signal_mv) / 250, UTC)
     (recording, chunks), sent = cut(signal_mv, chunk_s=_CHUNK_S, last=True, ended_at=ended_at), 0
@@ -153,8 +155,14 @@ def _stream(url, token, signal_mv, begins_at):
         while sent < len(chunks):
             time.sleep(max(0, begins_at + (sent + 1) * _CHUNK_S - time.time()))
             due = chunks[sent : max(sent + 1, int((time.time() - begins_at) / _CHUNK_S))]
-            uplink.upload(recording, due, give_up_after_s=600)
-            sent += len(due)
+            try:
+                uplink.upload(recording, due, give_up_after_s=600)
+                sent += len(due)
+            except AssertionError as error:
+                wrong_replies.append(str(error)[:200])
+                if time.time() > begins_at + 600:
+                    raise
+                time.sleep(1)
     return recording["id"], chunks
 
 
@@ -171,13 +179,13 @@ def run(folder, count, seed, fault_every_s, patient_every_s):
         patients = math.ceil(count * fault_every_s / patient_every_s)
         *tokens, undisturbed_token = clinic.ask("enrol", patients + 1, inbox.channel_url)
         undisturbed = clinic.ask(
-            "outcome", _stream(clinic.url, undisturbed_token, signal_mv, time.time() - 40)[0], 60
+            "outcome", _stream(clinic.url, undisturbed_token, signal_mv, time.time() - 40, [])[0], 60
         )
         begins_at = [time.time() + number * patient_every_s for number in range(patients)]
-        injector = Injector(clinic, inbox, offset_file)
+        injector, wrong_replies = Injector(clinic, inbox, offset_file), []
         with ThreadPoolExecutor(patients) as phones, ThreadPoolExecutor(32) as injectors:
             streams = [
-                phones.submit(_stream, clinic.url, t, signal_mv, at)
+                phones.submit(_stream, clinic.url, t, signal_mv, at, wrong_replies)
                 for t, at in zip(tokens, begins_at, strict=True)
             ]
             injected = []
@@ -191,10 +199,12 @@ def run(folder, count, seed, fault_every_s, patient_every_s):
         with suppress(AssertionError):
             wait_for(lambda: None not in _delays_s(inbox, due_at), "every alarm", 40)
         delays_s = _delays_s(inbox, due_at)
+        _write_timeline(folder, inbox, due_at, injector.injected)
         logs = "".join(path.read_text() for path in Path(folder).glob("*-?.log"))
         return {
             "faults": dict(Counter(kind for kind, *_ in faults)),
             "not_injected": failures,
+            "wrong_replies": wrong_replies,
             "failed_starts": injector.failed_starts,
             "patients": patients,
             "samples_lost": sum(map(_samples_lost, (chunks for _, chunks in uploads), outcomes)),
@@ -208,6 +218,13 @@ def run(folder, count, seed, fault_every_s, patient_every_s):
             "processes_replaced": logs.count("the process is replaced"),
             "processes_ended": sum(each.child.poll() is not None for each in clinic.all_processes),
         }
+
+
+def _write_timeline(folder, inbox, due_at, injected):
+    """To find out what held an alarm up."""
+    lines = [*injected, *((at, f"patient {number}: VF is due") for number, at in enumerate(due_at))]
+    lines += [(m.arrived_at, f"patient {m.patient}: {m.text.splitlines()[0]}") for m in inbox.messages]
+    Path(folder, "timeline.txt").write_text("".join(f"{at:.1f} {line}\n" for at, line in sorted(lines)))
 
 
 def _samples_lost(chunks, outcome):

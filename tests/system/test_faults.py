@@ -210,7 +210,11 @@ def test_a_few_seeded_faults_of_every_kind_lose_nothing(tmp_path):
     if not postgres_programs():
         pytest.skip("needs PostgreSQL's server programs")
     found = faults.run(tmp_path, count=12, seed=1, fault_every_s=1, patient_every_s=2)
-    assert (found["faults"].keys(), found["not_injected"]) == (faults.KINDS.keys(), [])
+    assert (found["faults"].keys(), found["not_injected"], found["wrong_replies"]) == (
+        faults.KINDS.keys(),
+        [],
+        [],
+    )
     losses = ("samples_lost", "alerts_lost", "findings_changed", "processes_ended")
     assert {name: found[name] for name in losses} == dict.fromkeys(losses, 0)
 

@@ -5,11 +5,15 @@ import time
 from types import SimpleNamespace
 
 import pytest
+from django.db import InternalError
 from django.urls import reverse
+from psycopg.errors import InternalError_
+from psycopg.pq import DiagnosticField
 from rest_framework import serializers as fields
 
 from backend.api import serializers, turns
 from backend.core import web
+from backend.recordings import ingest
 from tests.backend.helpers import cut
 
 
@@ -53,6 +57,16 @@ def test_ranges_of_lead_off(phone, ranges, status):
         phone.post("uploads", recording=recording, chunks=[chunk | {"lead_off": ranges}]).status_code
         == status
     )
+
+
+def test_a_database_that_panics_is_unavailable_and_no_fault_of_the_upload(phone, monkeypatch):
+    def panic(*_):
+        info = {DiagnosticField.SEVERITY_NONLOCALIZED: b"PANIC"}
+        raise InternalError from InternalError_("could not write to log file", info=info)
+
+    monkeypatch.setattr(ingest, "_store", panic)
+    recording, chunks = cut([0.0] * 250)
+    assert phone.post("uploads", recording=recording, chunks=chunks).status_code == 503
 
 
 def test_a_stuck_upload_turns_the_next_away_but_not_a_warning(phone, patient, monkeypatch):
