@@ -29,6 +29,11 @@ _BLUNT = 0.33  # the largest step in 8 ms, as a share of the height
 _SAME_SHAPE, _COPY = 0.85, 0.95  # correlations with a hump, and with the last QRS
 _STOPPED_S = 3.0  # After a pause this long, a tiny beat needs others to bear it out:
 _BLIPS_OF_A_HEART, _SURE = 3, 0.9  # this many, each with this confidence.
+# A wide QRS can be as blunt as a P wave. But it comes when the QRS is due, where a P wave is a PR interval
+# early; it is taller than a normal P wave; and a T wave points away from it.
+_ON_TIME_S, _INTERVALS = 0.09, (1, 2, 3, 4)  # The detector may miss the first few.
+_LEVEL, _T_WAVE = slice(MARK - 15, MARK - 10), slice(MARK + 20, MARK + 46)
+_NORMAL_P_MV, _LEAST_T_SHARE = 0.25, 0.25
 _HUMPS = detrended(np.exp(-0.5 * np.square((np.arange(_WIDTH) - np.arange(5, 14)[:, None]) / 2.8)))
 
 
@@ -43,6 +48,8 @@ class FalseBeatFilter(Saved):
     small_count: int = 0
     """Small beats in a row that were kept: after a few, they are the patient's usual ones."""
     kept_s: float = 0.0
+    rr_s: float = 0.0
+    """The interval that ended with the last full-sized beat."""
     blips_s: list[float] = field(default_factory=list)
     """The last sure ones, if they came in a row."""
 
@@ -56,12 +63,11 @@ class FalseBeatFilter(Saved):
         ):
             small, centre_mv = mv < _SMALL * self.steepest_mv, centres_mv[index]
             if small and (
-                self._is_p_wave(centre_mv)
-                or self._is_hump(centre_mv, mv)
-                or self._is_blip(time_s, mv, confidence)
+                self._is_atrial(waves_mv[index], mv, time_s) or self._is_blip(time_s, mv, confidence)
             ):
                 lone[index] = True
                 continue
+            self.rr_s = self.rr_s if small else time_s - self.kept_s
             self.kept_s, self.small_count = time_s, self.small_count + 1
             if small and self.small_count < _PATIENCE:
                 continue
@@ -86,6 +92,12 @@ class FalseBeatFilter(Saved):
         self.blips_s = [*lately, time_s] if confidence > _SURE else []
         return len(self.blips_s) < _BLIPS_OF_A_HEART
 
+    def _is_atrial(self, wave_mv: Array, steepest_mv: float, time_s: float) -> bool:
+        centre_mv = wave_mv[_CENTRE]
+        looks_so = self._is_p_wave(centre_mv) or self._is_hump(centre_mv, steepest_mv)
+        on_time = any(abs(time_s - self.kept_s - beats * self.rr_s) < _ON_TIME_S for beats in _INTERVALS)
+        return looks_so and not (on_time and _is_wide_qrs(wave_mv))
+
     def _is_p_wave(self, centre_mv: Array) -> bool:
         shape, known = detrended(centre_mv), detrended(sliding_window_view(self.before_mv, _WIDTH))
         scale = np.sqrt((known**2).sum(axis=1) * (shape**2).sum()) + 1e-12
@@ -101,3 +113,9 @@ class FalseBeatFilter(Saved):
             return False
         likeness = unit(np.vstack([_HUMPS, detrended(self.qrs_mv)]))[0] @ shape / np.linalg.norm(shape)
         return bool(np.abs(likeness[:-1]).max() > _SAME_SHAPE and likeness[-1] < _COPY)
+
+
+def _is_wide_qrs(wave_mv: Array) -> bool:
+    wave_mv = wave_mv - wave_mv[_LEVEL].mean()
+    height_mv = wave_mv[_CENTRE][np.abs(wave_mv[_CENTRE]).argmax()]
+    return bool(abs(height_mv) > _NORMAL_P_MV and (wave_mv[_T_WAVE] / height_mv).min() < -_LEAST_T_SHARE)

@@ -76,6 +76,23 @@ def test_a_bundle_branch_block_that_begins_is_no_vt(rate_bpm, is_notched):
     assert findings(read(signal_mv, Screen)[0]) <= {"unreadable"}
 
 
+@pytest.mark.parametrize("rate_bpm", [85, 98, 125])
+@pytest.mark.parametrize("conducts", [True, False])
+def test_a_low_wide_qrs_is_a_beat_and_a_p_wave_as_tall_is_none(rate_bpm, conducts):
+    rr_s, times_s = 60 / rate_bpm, beat_times_s(rate_bpm)
+
+    def later(at_s):
+        qrs = 0.32 * bell(at_s, 0.02) + 0.3 * bell(at_s + 0.05, 0.022)
+        return p_mv * bell(at_s - 0.16, 0.022) + conducts * (qrs - 0.14 * bell(at_s + 0.3 * rr_s**0.5, 0.04))
+
+    p_mv = 0.08 if conducts else 0.3
+    waves = (later(at_s) if at_s > 30 else usual(at_s, rr_s, 0.5, 0.5, p_mv=p_mv) for at_s in times_s)
+    server = read(recorded(waves))[0]
+    beating_s = times_s if conducts else times_s[times_s <= 30]
+    assert len(beating_s) - 2 <= len(server.beats) <= len(beating_s)
+    assert findings(server) & {"pause", "asystole"} == (set() if conducts else {"asystole"})
+
+
 @pytest.mark.parametrize("trade", [0.3, 0.6])
 def test_a_beats_time_does_not_jump_when_r_and_s_trade_height(trade):
     times_s = beat_times_s(70, sway=0.005)
