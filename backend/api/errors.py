@@ -6,13 +6,12 @@ from typing import Any
 
 from django.contrib.auth.decorators import login_not_required
 from django.core.exceptions import RequestDataTooBig
-from django.db import OperationalError
+from django.db import InterfaceError, InternalError, OperationalError
 from django.http import HttpRequest, JsonResponse
 from django.views.decorators.csrf import csrf_exempt
 from rest_framework import exceptions, serializers, views
 from rest_framework.response import Response
 
-from backend.core import database
 from backend.recordings.ingest import ConflictError
 
 logger = logging.getLogger(__name__)
@@ -56,7 +55,7 @@ def handle(error: Exception, context: dict[str, Any]) -> Response | None:
         return Response(_body(409, str(error)), 409)
     if isinstance(error, RequestDataTooBig):
         return Response(_body(413, str(error)), 413)
-    if isinstance(error, OperationalError) or database.is_passing(error):
+    if isinstance(error, OperationalError | InterfaceError | InternalError):
         logger.warning("The database did not answer: %s", type(error).__name__)
         return Response(_body(503, "The database is not answering."), 503, headers={"Retry-After": "2"})
     if isinstance(error, RecursionError):

@@ -5,7 +5,8 @@ import numpy as np
 import pytest
 from django.db import OperationalError
 from django.utils import timezone
-from psycopg.errors import LockNotAvailable
+from psycopg.errors import InternalError_, LockNotAvailable
+from psycopg.pq import DiagnosticField
 
 from backend.alerts import lifecycle, watchdog
 from backend.core import broker, overload, progress, sweeper
@@ -58,9 +59,12 @@ def test_the_sweeper_adds_no_message_while_live_workers_are_busy_since_they_take
     assert (enqueued, AnalysisPass.claim(None), AnalysisPass.claim(None)) == ([], newer, None)
 
 
-def test_a_lock_that_times_out_is_no_failure_of_the_work(due, monkeypatch):
+@pytest.mark.parametrize(
+    "cause", [LockNotAvailable(), InternalError_(info={DiagnosticField.SEVERITY_NONLOCALIZED: b"PANIC"})]
+)
+def test_a_lock_that_times_out_or_a_database_that_stops_is_no_failure_of_the_work(due, monkeypatch, cause):
     def perform(row):
-        raise OperationalError from LockNotAvailable()
+        raise OperationalError from cause
 
     monkeypatch.setattr(AnalysisPass, "perform", perform)
     AnalysisPass.run(due.pk)

@@ -7,8 +7,6 @@ from types import SimpleNamespace
 import pytest
 from django.db import InternalError
 from django.urls import reverse
-from psycopg.errors import InternalError_
-from psycopg.pq import DiagnosticField
 from rest_framework import serializers as fields
 
 from backend.api import serializers, turns
@@ -59,12 +57,11 @@ def test_ranges_of_lead_off(phone, ranges, status):
     )
 
 
-def test_a_database_that_panics_is_unavailable_and_no_fault_of_the_upload(phone, monkeypatch):
-    def panic(*_):
-        info = {DiagnosticField.SEVERITY_NONLOCALIZED: b"PANIC"}
-        raise InternalError from InternalError_("could not write to log file", info=info)
+def test_a_database_that_cannot_write_is_unavailable_and_no_fault_of_the_upload(phone, monkeypatch):
+    def fail(*_):
+        raise InternalError("could not extend file")
 
-    monkeypatch.setattr(ingest, "_store", panic)
+    monkeypatch.setattr(ingest, "_store", fail)
     recording, chunks = cut([0.0] * 250)
     assert phone.post("uploads", recording=recording, chunks=chunks).status_code == 503
 
