@@ -3,9 +3,9 @@
 import logging
 import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from concurrent.futures import Future, wait
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from copy import copy
 from datetime import datetime, timedelta
 from functools import partial
@@ -28,7 +28,8 @@ from backend.recordings.monitoring_status import Coverage, monitor_of, signal_of
 
 logger = logging.getLogger(__name__)
 ATTEMPT_LIMIT_S = 30
-_RENEW_EVERY_S, _RECORD_AGAIN_S = 4, 0.5
+_RENEW_EVERY_S = 4
+_RECORD_AGAIN_S, _RECORD_WITHIN_S = 0.5, 30
 # Whatever the service asks. It leaves time for the attempt itself within half a minute.
 _URGENT_BACK_OFF = timedelta(seconds=20)
 # Whoever was called this lately is awake, and waiting to hear more.
@@ -36,6 +37,7 @@ _STILL_AWAKE = timedelta(hours=1)
 # Reminders take over from a call that is given up, so this drops no alert.
 _GIVE_UP_AFTER = timedelta(hours=6)
 _GIVE_UP_TEST_AFTER = timedelta(minutes=2)
+_following_connections = threading.BoundedSemaphore(4)
 
 Outcome = Future[ChannelError | None]
 
@@ -142,18 +144,29 @@ def _follow(delivery: Delivery, attempt: Attempt, outcome: Outcome) -> None:
         while not wait([outcome], min(_RENEW_EVERY_S, deadline - time.monotonic())).done:
             if time.monotonic() >= deadline:
                 break
-            with suppress(Error):
+            with _turn_at_the_database(), suppress(Error):
                 held.update(lease_until=timezone.now() + LEASE)
-            connection.close()  # Many of these threads may be waiting at once.
         error = outcome.result() if outcome.done() else ChannelError("The service did not answer in time.")
-        deadline = time.monotonic() + ATTEMPT_LIMIT_S
-        with suppress(LeaseLostError):
-            while not _recorded(delivery, attempt, error) and time.monotonic() < deadline:
-                time.sleep(_RECORD_AGAIN_S)
+        deadline = time.monotonic() + _RECORD_WITHIN_S
+        while time.monotonic() < deadline:
+            with _turn_at_the_database():
+                if _recorded(delivery, attempt, error):
+                    return
+            time.sleep(_RECORD_AGAIN_S)
+    except LeaseLostError:
+        return
     except Exception:
         logger.exception("Could not record the outcome of delivery %s", delivery.pk)
-    finally:
-        connection.close()
+
+
+@contextmanager
+def _turn_at_the_database() -> Iterator[None]:
+    """When a service comes back, hundreds of these threads wake together, and could take every connection."""
+    with _following_connections:
+        try:
+            yield
+        finally:
+            connection.close()
 
 
 def _recorded(delivery: Delivery, attempt: Attempt, error: ChannelError | None) -> bool:

@@ -102,6 +102,30 @@ def test_one_worker_is_enough_however_many_channels_hang(stream, caregiver, serv
     assert (service.told(), hanging.told()) == (["good"], ["1", "2"])
 
 
+def test_a_service_that_comes_back_takes_few_connections(stream, caregiver, settings, monkeypatch):
+    settings.CHANNEL_HAND_OVER_S, record, inside, counts = 0.01, delivery._record, set(), []
+
+    def counted(one, *arguments):
+        inside.add(one.pk)
+        counts.append(len(inside))
+        try:
+            record(one, *arguments)
+        finally:
+            inside.remove(one.pk)
+
+    monkeypatch.setattr(delivery, "_record", counted)
+    with Service() as hanging:
+        hanging.may_answer.clear()
+        for number in range(12):
+            services.add_apprise_channel(caregiver, f"json://{hanging.address}/{number}")
+        stream.finds("vf")
+        run_due_work()
+        wait_for(lambda: len(hanging.requests) == 12, "every call")
+        hanging.may_answer.set()
+        wait_for(lambda: not Delivery.objects.exclude(state="sent").exists(), "their records")
+    assert max(counts) <= 4
+
+
 def test_a_database_that_fails_after_the_send_calls_nobody_twice(stream, channel, service, monkeypatch):
     failures, note = [1, 2], delivery._note_on_channel
 
