@@ -24,7 +24,9 @@ def run(args: argparse.Namespace) -> int:
     logging.getLogger("kivy").addHandler(logging.NullHandler())
     configure_kivy()
     language.use()
-    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    # A shell starts a background job with SIGINT ignored.
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, signal.default_int_handler)
     with tempfile.TemporaryDirectory(prefix="holterline-") as folder:
         socket_path = Path(folder, "gateway.sock")
         gateway = GatewayProcess(socket_path, shared_arguments(args))
