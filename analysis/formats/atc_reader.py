@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from analysis.formats.channels import WRONG_CHECKSUM, Channel, ecg_of
-from analysis.formats.ecg import UNREAD_START, Ecg, Options, Samples, cut_short
+from analysis.formats.ecg import Ecg, Options, Samples, cut_short, unread_start
 from analysis.formats.errors import FormatError
 from analysis.formats.limits import check_loadable, check_rate
 from analysis.formats.text.cells import date_in
@@ -43,7 +43,7 @@ def open_atc(path: Path, options: Options) -> Ecg:
             notes = cut_short(len(data) / 2 / fs_hz, declared / 2 / fs_hz)
             if not is_sound and not notes:
                 notes = (WRONG_CHECKSUM,)
-            notes += (UNREAD_START,) * bool(stated and not started_at)
+            notes += unread_start(stated, started_at)
             codes = partial(_codes, data)
             channels.append(
                 Channel(lead, float(fs_hz), codes, step_nv / 1e6, "mV", 0, _HIGH_PASS_HZ, started_at, notes)

@@ -125,6 +125,10 @@ def unused_rate(options: Options, fs_hz: float) -> tuple[str, ...]:
     return ()
 
 
+def unread_start(stated: str, started_at: datetime | None) -> tuple[str, ...]:
+    return (UNREAD_START,) * bool(stated and not started_at)
+
+
 def cut_short(held_s: float, declared_s: float) -> tuple[str, ...]:
     missing = f"The end of the file is missing: it holds {held_s:,.1f} s, and declares {declared_s:,.1f} s."
     return (missing,) * (held_s < declared_s)

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from analysis.formats.ecg import UNREAD_START, Ecg, Options
+from analysis.formats.ecg import Ecg, Options, unread_start
 from analysis.formats.errors import FormatError
 from analysis.formats.leads import choose_lead
 from analysis.formats.text.cells import Numbers
@@ -64,7 +64,7 @@ def _columns(device: dict[str, Any]) -> list[tuple[str, str, Statement]]:
     with suppress(ValueError):
         layout = "%Y-%m-%d %H:%M:%S" + ".%f" * ("." in stated)
         started_at = datetime.strptime(stated, layout)  # noqa: DTZ007 (it has no zone)
-    notes = (UNREAD_START,) * bool(stated and not started_at)
+    notes = unread_start(stated, started_at)
     # The ECG sensors pass 0.5 Hz and up.
     plain = Statement("OpenSignals", float(device["sampling rate"]), started_at=started_at, carries_st=False)
     columns = []

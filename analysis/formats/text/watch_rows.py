@@ -11,7 +11,7 @@ from pathlib import Path
 import numpy as np
 
 from analysis.formats.channels import Channel, ecg_of, number
-from analysis.formats.ecg import UNREAD_START, Ecg, Options, Samples, cut_short
+from analysis.formats.ecg import Ecg, Options, Samples, cut_short, unread_start
 from analysis.formats.errors import FormatError
 from analysis.formats.limits import MAX_RECORDINGS, check_loadable, check_rate
 from analysis.formats.text.cells import date_in
@@ -80,7 +80,7 @@ def open_fitbit(path: Path, options: Options) -> Ecg:
     notes = [
         f"The file states no rate or scale. Fitbit's usual {_FITBIT_HZ:g} Hz and its usual scale were taken."
     ]
-    notes += [UNREAD_START] * bool(stated and not started_at)
+    notes += unread_start(stated, started_at)
     if cell.startswith("[") and not cell.endswith("]"):
         notes.append("The end of the file is missing.")
         cell = cell.rpartition(" ")[0]
@@ -97,7 +97,7 @@ def open_withings(path: Path, options: Options) -> Ecg:
     check_rate(fs_hz := number(row.get("frequency"), "the sampling rate"))
     declared_s, started_at = number(row.get("duration") or 0, "the duration"), date_in(stated)
     notes = cut_short(len(samples) / fs_hz, declared_s) if len(samples) / fs_hz < declared_s - 1 else ()
-    notes += (UNREAD_START,) * bool(stated and not started_at)
+    notes += unread_start(stated, started_at)
     # The export's own notes give µV for a watch, and mV for a blood pressure monitor.
     unit = "mV" if np.any(np.nan_to_num(samples) % 1) and np.nanmax(np.abs(samples)) < 20 else "uV"
     channel = Channel("I", fs_hz, lambda: samples, 1, unit, 0, _HIGH_PASS_HZ, started_at, notes)

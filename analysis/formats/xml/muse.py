@@ -11,7 +11,7 @@ from xml.etree.ElementTree import Element
 import numpy as np
 
 from analysis.formats.channels import WRONG_CHECKSUM, Channel, ecg_of, number
-from analysis.formats.ecg import UNREAD_START, Ecg, Options, Samples, cut_short
+from analysis.formats.ecg import Ecg, Options, Samples, cut_short, unread_start
 from analysis.formats.errors import FormatError
 from analysis.formats.limits import check_rate
 from analysis.formats.xml.document import read_tree
@@ -43,7 +43,7 @@ def open_muse(path: Path, options: Options) -> Ecg:
         notes = cut_short(len(data) // 2 / fs_hz, declared / fs_hz)
         if not notes and _text(lead, "LeadDataCRC32") not in ("", str(zlib.crc32(data))):
             notes = (WRONG_CHECKSUM,)
-        notes += (UNREAD_START,) * bool(stated and not started_at)
+        notes += unread_start(stated, started_at)
         step = number(_text(lead, "LeadAmplitudeUnitsPerBit"), "the scale of a lead")
         unit = _text(lead, "LeadAmplitudeUnits") or "uV"
         channels.append(
