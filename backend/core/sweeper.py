@@ -58,8 +58,9 @@ class Requeuer:
     def _stand_in(self, queue: Queue, label: str, pk: int) -> None:
         if (label, pk) not in self._taken_on:
             self._taken_on.add((label, pk))
-            pool = self._stand_ins.setdefault((queue, label), ThreadPoolExecutor(_STAND_IN_THREADS[queue]))
-            pool.submit(self._perform, queue, label, pk)
+            if (queue, label) not in self._stand_ins:
+                self._stand_ins[queue, label] = ThreadPoolExecutor(_STAND_IN_THREADS[queue])
+            self._stand_ins[queue, label].submit(self._perform, queue, label, pk)
 
     def _perform(self, queue: Queue, label: str, pk: int) -> None:
         try:
